@@ -1,0 +1,1 @@
+"""The host edge: frames to arrays, checks, float64, and status codes to messages."""

@@ -1,0 +1,1 @@
+"""Models, the forecasts that they make, and forecasts made elsewhere."""

@@ -1,0 +1,1 @@
+"""Null distributions: closed forms, limits and bootstraps."""

@@ -1,0 +1,1 @@
+"""`compare`: its choice of tests and its verdict."""

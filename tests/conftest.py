@@ -1,0 +1,27 @@
+"""Settings and fixtures that every test shares."""
+
+from pathlib import Path
+
+import jax
+import pytest
+
+# The strictest settings that a caller can choose. JAX's default float32 stays: NumPy callers must
+# get float64 without it.
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of public data files that lies beside the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public data files are not beside the project, in ../shared/data")
+    return folder
+
+
+@pytest.fixture
+def x64():
+    """Let a JAX caller work in float64."""
+    with jax.enable_x64(True):
+        yield
