@@ -1,0 +1,121 @@
+"""Find the columns that date a table's rows."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.options import nearest
+from jaxfeval._files import spellings
+from jaxfeval._files.cells import DATE, NUMBER, WORD, from_text, matches
+from jaxfeval._files.dates import DateColumn, read_dates, read_split_dates
+from jaxfeval._files.grid import Table
+from jaxfeval._files.notes import Notes, listed
+from jaxfeval._files.timeline import gaps, label
+
+
+def take_dates(
+    table: Table, date: Sequence[str] | None, day_first: bool | None, notes: Notes
+) -> tuple[pd.Index | None, Table]:
+    """The dates of the rows, in the file's order, and the table without their columns."""
+    if date and len(date) == 1 and date[0] not in table.columns:
+        date = [name.strip() for name in date[0].split(",", 2)]
+    for name in date or ():
+        if name not in table.columns:
+            raise InputError(f"date={name!r} is not a column. {nearest(name, table.columns)}")
+    names = _find_columns(table, notes) if date is None else list(date)
+    if not names:
+        return None, table
+    columns = [DateColumn(table, name) for name in names]
+    if len(columns) == 1:
+        index = read_dates(columns[0], day_first, notes)
+    else:
+        index = read_split_dates(columns)
+    if not index.is_unique:
+        again = np.argmax(index.duplicated())
+        raise InputError(
+            f"The date {label(index[again])} stands on both "
+            f"{table.place(np.argmax(index == index[again]))} and {table.place(again)}; keep one "
+            'row a date, name the columns that date the rows, as in date="year,quarter", or read '
+            "the table without dates, with date=False."
+        )
+    rest = {name: cells for name, cells in table.columns.items() if name not in names}
+    return index.rename("date"), dataclasses.replace(table, columns=rest)
+
+
+def _find_columns(table: Table, notes: Notes) -> list[str]:
+    """The column of dates, or the columns of years and their parts, or none."""
+    columns, n_rows = table.columns, len(table.lines)
+
+    def called(*patterns: re.Pattern[str]) -> list[str]:
+        return [name for pattern in patterns for name in columns if pattern.fullmatch(name)]
+
+    def is_large(name: str) -> bool:
+        return 2 * np.count_nonzero(columns[name].value >= 1000) > columns[name].count(NUMBER, WORD)
+
+    headed = called(spellings.DATE_NAME)
+    spelt = [name for name, cells in columns.items() if 2 * cells.count(DATE) > n_rows]
+    # A date that repeats, such as that of the download, does not date the rows.
+    spelt.sort(key=lambda name: (len(columns[name].text.unique()) < n_rows, name not in headed))
+    years = [name for name in called(spellings.YEAR_NAME) if is_large(name)]
+    numbered = [name for name in headed if is_large(name) and name not in years]
+    if spelt and (len(columns[spelt[0]].text.unique()) > 1 or not (years or numbered)):
+        if len(spelt) > 1:
+            notes.add(
+                f'The rows are dated by {spelt[0]!r}; for another column, give date="{spelt[1]}".'
+            )
+        return spelt[:1]
+    if numbered and (_runs_evenly(table, numbered[0]) or not _has_fractions(table, numbered[0])):
+        return numbered[:1]
+    if years:
+        parts = called(spellings.MONTH_NAME, spellings.QUARTER_NAME, spellings.PART_NAME)
+        parts = [name for name in parts if not _has_fractions(table, name)]
+        days = called(spellings.DAY_NAME) if called(spellings.MONTH_NAME) else []
+        return years[:1] + parts[:1] + days[:1] * bool(parts)
+    first = list(columns)[:1]
+    if len(columns) > 1 and n_rows > 2 and is_large(first[0]) and _runs_evenly(table, first[0]):
+        notes.add(f"Column {first[0]!r} was read as dates; if it holds data, give date=False.")
+        return first
+    _check_upright(table)
+    if unread := [name for name in headed if columns[name].count(WORD) > n_rows / 2]:
+        notes.add(
+            f"The rows were left in the file's order, since {listed(unread)} is not in a known "
+            "form of dates, such as 1954-01-31 or 1954Q1.",
+            warn=bool(matches(columns[unread[0]].text, r".*\d.*").any()),
+        )
+    return []
+
+
+def _has_fractions(table: Table, name: str) -> bool:
+    values = table.columns[name].value
+    return bool((values > np.floor(values)).any()) and not re.search("(?i)dat[eu]", name)
+
+
+def _runs_evenly(table: Table, name: str) -> bool:
+    """Whether a column of numbers reads as dates in order, with few gaps."""
+    notes = Notes()
+    try:
+        index = read_dates(DateColumn(table, name), None, notes)
+    except InputError:
+        return False
+    if not index.is_unique or not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
+        return False
+    index = index.sort_values()
+    if isinstance(index, pd.PeriodIndex):
+        return bool(len(index) == 1 or (np.diff(index.asi8) == 1).mean() >= 0.7)
+    # Any rising number would pass for a spreadsheet's count of days, which leaves a note.
+    return not notes.said and gaps(index).mean() <= 0.3
+
+
+def _check_upright(table: Table) -> None:
+    names = from_text(pa.array(list(table.columns), pa.string()))
+    is_date = (names.kind == DATE) | ((names.value >= 1800) & (names.value <= 2200))
+    if is_date.sum() > max(3, len(names) / 2):
+        raise InputError(
+            "The dates run along the header; transpose the table, so that each row is a date, or "
+            "read it as it is with date=False."
+        )

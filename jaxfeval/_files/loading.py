@@ -1,0 +1,91 @@
+"""From paths to one frame: open each file, tell its kind by its content, and join the results."""
+
+import os
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.options import nearest
+from jaxfeval._files import binary, delimited
+from jaxfeval._files.columns import to_frame
+from jaxfeval._files.dating import take_dates
+from jaxfeval._files.decoding import decode
+from jaxfeval._files.grid import Table
+from jaxfeval._files.joining import average, join, with_prefixes
+from jaxfeval._files.layout import find_table
+from jaxfeval._files.limits import check_bytes
+from jaxfeval._files.notes import Notes
+from jaxfeval._files.options import Options
+from jaxfeval._files.timeline import in_order, note_gaps
+
+_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
+_COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
+
+
+def load(paths: list[Path], options: Options, prefix: bool) -> tuple[pd.DataFrame, Notes]:
+    """The files as one frame, and the notes on them."""
+    notes = Notes()
+    frames = {}
+    for path in paths:
+        own = notes if len(paths) == 1 else Notes()
+        try:
+            frames[str(path)] = _read(path, options, own)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        if own is not notes:
+            notes.absorb(own, path.name)
+            faults = frames[str(path)].attrs["unreadable"]
+            faults.update({name: f"{path.name}: {fault}" for name, fault in faults.items()})
+    if len(paths) == 1:
+        return frames[str(paths[0])], notes
+    if prefix:
+        frames = with_prefixes(frames, [path.stem for path in paths])
+    return join(frames, notes), notes
+
+
+def _read(path: Path, options: Options, notes: Notes) -> pd.DataFrame:
+    table = _table(_content(path), options, notes)
+    index, table = take_dates(table, options.date, options.day_first, notes)
+    if not table.columns:
+        raise InputError(
+            "The table has no column of data; check the export that made it, or give date=False "
+            "if its dates are the data."
+        )
+    frame = to_frame(table, options.decimal, options.na_values, notes)
+    if index is not None:
+        frame.index = index
+        frame = in_order(frame, notes)
+        note_gaps(frame.index, notes)
+    return average(frame, options.frequency, notes) if options.frequency else frame
+
+
+def _content(path: Path) -> bytes:
+    try:
+        if path.is_file():
+            check_bytes(path.stat().st_size)
+            return path.read_bytes()
+        if path.exists():
+            raise InputError("This is a folder or a device; give the path of a file.")
+        neighbours = sorted(os.listdir(path.parent)) if path.parent.is_dir() else []
+    except OSError as error:
+        raise InputError(f"The file cannot be opened ({error.strerror}).") from None
+    remedy = nearest(path.name, neighbours) if neighbours else "Check the name of its folder."
+    raise InputError(f"There is no such file. {remedy}")
+
+
+def _table(data: bytes, options: Options, notes: Notes) -> Table:
+    if data.startswith(b"PAR1") and b"\0" in data:
+        return binary.read_parquet(data, options.na_values, notes)
+    if _STATA.match(data):
+        return binary.read_stata(data, options.na_values, notes)
+    if data.startswith(_COMPRESSED):
+        raise InputError("The file is compressed; unpack it first.")
+    if data.startswith(_WORKBOOK):
+        grid = binary.read_workbook(data, options.sheet, options.na_values, notes)
+    else:
+        text = decode(data, options.encoding, notes)
+        grid = delimited.read_grid(text, options.separator, options.decimal, options.na_values)
+    return find_table(grid, options.header, notes)
