@@ -1,7 +1,47 @@
 """Does this model forecast better out of sample than that one?"""
 
+from jaxfeval import datasets
 from jaxfeval._boundary.errors import InferenceWarning, InputError
 from jaxfeval._files.read import read_table
 from jaxfeval._files.transforms import transform
+from jaxfeval._forecasts.engine import ols_forecasts
+from jaxfeval._forecasts.forecast import forecast
+from jaxfeval._forecasts.forecasts import Forecasts
+from jaxfeval._forecasts.model import Model
+from jaxfeval._hypotheses.diebold_mariano import diebold_mariano
+from jaxfeval._hypotheses.granger import granger_causality
+from jaxfeval._hypotheses.nested import clark_west, enc_new, enc_reg, enc_t, mse_f, mse_reg, mse_t
+from jaxfeval._hypotheses.result import TestResult
+from jaxfeval._inference.bootstrap import FixedRegressorBootstrap
+from jaxfeval._inference.losses import Linex, Pinball
+from jaxfeval._inference.variance import HAC, long_run_covariance, long_run_variance
+from jaxfeval._kernels.status import Status
 
-__all__ = ["InferenceWarning", "InputError", "read_table", "transform"]
+__all__ = [
+    "HAC",
+    "FixedRegressorBootstrap",
+    "Forecasts",
+    "InferenceWarning",
+    "InputError",
+    "Linex",
+    "Model",
+    "Pinball",
+    "Status",
+    "TestResult",
+    "clark_west",
+    "datasets",
+    "diebold_mariano",
+    "enc_new",
+    "enc_reg",
+    "enc_t",
+    "forecast",
+    "granger_causality",
+    "long_run_covariance",
+    "long_run_variance",
+    "mse_f",
+    "mse_reg",
+    "mse_t",
+    "ols_forecasts",
+    "read_table",
+    "transform",
+]

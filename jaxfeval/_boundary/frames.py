@@ -1,0 +1,246 @@
+"""Frames and mappings as named arrays on one clean sample: aligned, sorted and trimmed."""
+
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxfeval._boundary.arrays import (
+    AnyArray,
+    batch_shape,
+    is_host,
+    is_traced,
+    namespace,
+    numbers,
+    row_name,
+    same_kind,
+)
+from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.labels import Labels
+from jaxfeval._boundary.options import nearest
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Named series of one shape (..., T), with their labels and what was done to get them."""
+
+    titles: tuple[str, ...]
+    """What a message calls each series."""
+    series: tuple[AnyArray, ...]
+    labels: Labels | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def length(self) -> int:
+        """The number of rows."""
+        return self.series[0].shape[-1]
+
+    def take(self, rows: slice | np.ndarray, *notes: str) -> "Panel":
+        """Some of the rows. Unlabelled rows keep their numbers, so that messages stay true."""
+        labels = self.labels if self.labels is not None else Labels(np.arange(self.length))
+        series = tuple(values[..., rows] for values in self.series)
+        return Panel(self.titles, series, labels[rows], self.notes + notes)
+
+
+def is_pandas(value: Any, kind: str) -> bool:
+    """Whether `value` is of a pandas class, without importing pandas to find out."""
+    return isinstance(value, getattr(sys.modules.get("pandas"), kind, ()))
+
+
+def is_table(value: Any) -> bool:
+    """Whether `value` has named columns."""
+    named = hasattr(value, "columns") or getattr(getattr(value, "dtype", None), "names", None)
+    return isinstance(value, Mapping) or bool(named)
+
+
+def columns_of(argument: str, data: Any) -> tuple[Mapping[Any, Any], Any]:
+    """A table's columns by name, and the name of its one column of dates, if it has such."""
+    if isinstance(data, Mapping):
+        columns, dated = data, [name for name, values in data.items() if _holds_dates(values)]
+    elif is_pandas(data, "DataFrame"):
+        if not data.columns.is_unique:
+            twice = data.columns[data.columns.duplicated()][0]
+            raise InputError(f"{argument} has two columns named {twice!r}; rename one.")
+        columns = dict(data.items())
+        dated = [name for name, values in columns.items() if _holds_dates(values)]
+        if data.index.dtype.kind not in "iu":
+            dated = []
+    elif getattr(getattr(data, "dtype", None), "names", None):
+        return columns_of(argument, {name: data[name] for name in data.dtype.names})
+    else:
+        import narwhals
+
+        frame = narwhals.from_native(data, eager_only=True, pass_through=True)
+        if not isinstance(frame, narwhals.DataFrame):
+            raise InputError(
+                f"{argument} is a {type(data).__name__}; give a pandas, Polars or Arrow frame "
+                "(collected, if lazy), or a mapping from name to array."
+            )
+        return columns_of(argument, {name: frame[name].to_numpy() for name in frame.columns})
+    return columns, dated[0] if len(dated) == 1 else None
+
+
+def _holds_dates(values: Any) -> bool:
+    dtype = getattr(values, "dtype", None)
+    kind = getattr(dtype, "kind", None)
+    if kind in ("O", "U", "T") and len(values) and np.ndim(values) == 1:
+        cells = np.asarray(values[:1] if not hasattr(values, "iloc") else values.iloc[:1])
+        # A date has a year and more: four digits alone are more likely a number left as text.
+        return not str(cells[0]).replace(".", "").isdigit() and Labels(cells).times() is not None
+    return kind == "M"
+
+
+def read_columns(argument: str, data: Any, names: Iterable[Any], dates: Any = None) -> Panel:
+    """The named columns of a table. `dates` is a column's name or the labels themselves."""
+    columns, dated = columns_of(argument, data)
+
+    def column(name: Any) -> Any:
+        if name not in columns:
+            raise InputError(f"{argument} has no column {name!r}. {nearest(name, columns)}")
+        return columns[name]
+
+    chosen = {f"column {name!r}": column(name) for name in names}
+    dates = dated if dates is None else dates
+    return align(chosen, column(dates) if np.isscalar(dates) else dates)
+
+
+def align(named: Mapping[str, Any], dates: Any = None) -> Panel:
+    """Series as arrays of one shape, oldest row first. pandas series are matched by label."""
+    named, labels, notes = _joined(dict(named))
+    if dates is not None:
+        if is_pandas(dates, "Series"):
+            dates = sys.modules["pandas"].Index(dates)
+        labels = Labels(dates)
+    for title, values in named.items():
+        if is_table(values):
+            raise InputError(f"{title} is a table; give one of its columns.")
+    series = same_kind([numbers(title, values, labels) for title, values in named.items()])
+    panel = Panel(tuple(named), _one_shape(dict(zip(named, series, strict=True))), labels, notes)
+    if labels is None:
+        return panel
+    if len(labels) != panel.length:
+        raise InputError(f"dates has {len(labels)} labels for {panel.length} rows; give one a row.")
+    labels.check("dates" if dates is not None else "The index")
+    order, notes = labels.chronological()
+    return panel if order is None else panel.take(order, *notes)
+
+
+def _one_shape(series: dict[str, AnyArray]) -> tuple[AnyArray, ...]:
+    first, *_ = series
+    shapes = {values.shape for values in series.values()}
+    for title, values in series.items():
+        if values.ndim == 0:
+            raise InputError(f"{title} is a single number; give one value for each period.")
+        if values.shape[-1] != series[first].shape[-1]:
+            raise InputError(
+                f"The lengths differ: {first} has {series[first].shape[-1]} rows and {title} has "
+                f"{values.shape[-1]}. Give both the same periods, with time on the last axis."
+            )
+    if len(shapes) == 1 and series[first].ndim == 1:
+        return tuple(series.values())
+    batch = batch_shape({title: values.shape[:-1] for title, values in series.items()})
+    xp = namespace(*series.values())
+    return tuple(xp.broadcast_to(values, (*batch, values.shape[-1])) for values in series.values())
+
+
+def _joined(named: dict[str, Any]) -> tuple[dict[str, Any], Labels | None, tuple[str, ...]]:
+    indexed = {
+        title: values.index for title, values in named.items() if is_pandas(values, "Series")
+    }
+    if not indexed:
+        return named, None, ()
+    first, index = next(iter(indexed.items()))
+    if all(other is index or other.equals(index) for other in indexed.values()):
+        if not index.is_unique:
+            Labels(index).check(first)
+        return named, Labels(index), ()
+    shared = union = index
+    for title, other in indexed.items():
+        Labels(other).check(title)
+        try:
+            shared, union = shared.intersection(other), union.union(other, sort=False)
+        except (TypeError, ValueError):
+            shared = index[:0]
+        if not len(shared):
+            raise InputError(
+                f"{title} ({Labels(other).span()}) has no label in common with {first} "
+                f"({Labels(index).span()}) and the rest; label them all by the date forecast, "
+                "in the same way."
+            )
+    if len(indexed) < len(named):
+        bare = next(title for title in named if title not in indexed)
+        raise InputError(
+            f"{bare} has no labels, and the other series' labels differ, so its rows cannot be "
+            "matched; make it a pandas Series too."
+        )
+    numbered = union.dtype.kind in "iuf" and index.is_monotonic_increasing
+    keys = union if numbered else Labels(union).times()
+    if keys is not None:
+        union = union[np.argsort(keys, kind="stable")]
+    aligned = {title: values.reindex(union) for title, values in named.items()}
+    return aligned, Labels(union), ("The series' labels differ, and were aligned by label.",)
+
+
+def common_sample(panel: Panel, *, missing: str) -> Panel:
+    """Trim the rows at either end where a series is missing, and refuse what is wrong inside.
+
+    A fault in only some series of a batch is left in place: those get NaN and a status. With
+    `missing="drop"` missing values stay too, for the caller to drop; "never" is for a caller with
+    no such option. JAX arrays are never trimmed, so that a call means the same traced or not.
+    """
+    if is_traced(panel.series):
+        return panel
+    if all(np.isfinite(values).all() for values in map(np.asarray, panel.series)):
+        return panel
+    host = is_host(panel.series)
+    if host:
+        panel = _trimmed(panel)
+    for title, values in zip(panel.titles, panel.series, strict=True):
+        rows = np.asarray(values).reshape(-1, panel.length)
+        infinite, absent = np.isinf(rows).all(axis=0), np.isnan(rows).all(axis=0)
+        if infinite.any():
+            raise InputError(
+                f"{title} is infinite at {row_name(int(infinite.argmax()), panel.labels)}; "
+                "correct the value, or mark it missing with NaN."
+            )
+        if absent.any() and not (host and missing == "drop"):
+            offered = host and missing == "error"
+            remedy = "pass missing='drop' to leave such rows out" if offered else "cut the rows out"
+            raise InputError(
+                f"{title} is missing at {row_name(int(absent.argmax()), panel.labels)}, inside the "
+                f"sample ({int(absent.sum())} missing in all); fill the gap, or {remedy}."
+            )
+    return panel
+
+
+def absent_rows(series: Iterable[AnyArray]) -> np.ndarray:
+    """For each series, the rows that are missing throughout the batch."""
+    return np.array(
+        [np.isnan(values).reshape(-1, values.shape[-1]).all(axis=0) for values in series]
+    )
+
+
+def _trimmed(panel: Panel) -> Panel:
+    absent = absent_rows(panel.series)
+    starts, ends = absent.argmin(axis=1), panel.length - absent[:, ::-1].argmin(axis=1)
+    if absent.all(axis=1).any():
+        empty = panel.titles[int(absent.all(axis=1).argmax())]
+        raise InputError(f"{empty} is missing in every row; leave it out, or give it values.")
+    late, early = int(starts.argmax()), int(ends.argmin())
+    start, end = int(starts[late]), int(ends[early])
+    if start >= end:
+        raise InputError(
+            f"{panel.titles[early]} ends before {panel.titles[late]} starts, so there is no common "
+            "sample; leave one of them out."
+        )
+    causes = [f"{start} at the start, where {panel.titles[late]} is missing"] * (start > 0)
+    lost = panel.length - end
+    causes += [f"{lost} at the end, where {panel.titles[early]} is missing"] * (lost > 0)
+    if not causes:
+        return panel
+    trimmed = panel.take(slice(start, end))
+    assert trimmed.labels is not None
+    note = f"Rows were trimmed to the common sample, {trimmed.labels.span()}: {'; '.join(causes)}."
+    return replace(trimmed, notes=(*trimmed.notes, note))

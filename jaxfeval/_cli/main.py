@@ -1,0 +1,85 @@
+"""The `jaxfeval` command: it picks a subcommand, and turns errors and warnings into plain lines."""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from jaxfeval._boundary.errors import InferenceWarning, InputError
+from jaxfeval._boundary.options import nearest
+from jaxfeval._cli.cache import enable_compilation_cache
+
+COMMANDS = {
+    "demo": "Ask whether unemployment helps forecast US inflation, on bundled data.",
+}
+"""Each is a module here, with `add_arguments(parser)` and `run(arguments) -> str`."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Results go to standard output; notes and errors go to standard error."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InferenceWarning)
+        warnings.showwarning = _show_warning
+        try:
+            _write(_dispatch(words))
+        except (InputError, ImportError) as error:
+            _say(f"error: {error}")
+            return 2
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except OSError as error:
+            _say(f"error: {error}")
+            return 2
+        except KeyboardInterrupt:
+            _say("interrupted")
+            return 130
+    return 0
+
+
+def _dispatch(words: list[str]) -> str:
+    if not words or words[0] in ("-h", "--help"):
+        listed = "".join(f"  {name:<17}{summary}\n" for name, summary in COMMANDS.items())
+        return (
+            "usage: jaxfeval COMMAND [options]\n\n"
+            "Does this model forecast better out of sample than that one?\n\n"
+            f"{listed}\nFor a command's options: jaxfeval COMMAND --help\n"
+        )
+    if words[0] == "--version":
+        from importlib.metadata import version
+
+        return f"jaxfeval {version('jaxfeval')}\n"
+    if words[0] not in COMMANDS:
+        raise InputError(f"There is no command {words[0]!r}. {nearest(words[0], COMMANDS)}")
+    command = importlib.import_module(f"jaxfeval._cli.{words[0].replace('-', '_')}")
+    parser = _Parser(
+        prog=f"jaxfeval {words[0]}", description=COMMANDS[words[0]], allow_abbrev=False
+    )
+    command.add_arguments(parser)
+    arguments = parser.parse_args(words[1:])
+    enable_compilation_cache()
+    return command.run(arguments)
+
+
+def _write(text: str) -> None:
+    # A console in a legacy code page must not fail on a column's name.
+    encoding = sys.stdout.encoding or "utf-8"
+    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    sys.stdout.flush()
+
+
+def _say(text: str) -> None:
+    print("jaxfeval:", " ".join(text.split()), file=sys.stderr)
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    _say(f"warning: {message}")

@@ -1,0 +1,300 @@
+"""`Forecasts`: outcomes, each model's predictions of them, and how those were made."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from jaxfeval._boundary.arrays import AnyArray, namespace, refuse_tracers
+from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.faults import describe
+from jaxfeval._boundary.labels import Labels
+from jaxfeval._boundary.options import SCHEMES, choice, nearest, whole
+from jaxfeval._boundary.reportable import Reportable, long_table, make_frame
+from jaxfeval._boundary.tables import Block, Table
+from jaxfeval._forecasts.elsewhere import read_forecasts
+from jaxfeval._forecasts.specification import Specification
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Everything about a set of forecasts that is not an array."""
+
+    names: tuple[str, ...]
+    horizon: int
+    window: int | None
+    scheme: str | None
+    """None if the forecasts were made elsewhere and the user did not say."""
+    labels: Labels | None = None
+    notes: tuple[str, ...] = ()
+    specification: Specification | None = None
+
+
+class Regression(eqx.Module):
+    """The data behind fitted forecasts. Row s pairs X[s] with y[s + h]."""
+
+    target: AnyArray
+    """(..., N)"""
+    regressors: AnyArray
+    """(..., N, K): every regressor that some model has."""
+    series: tuple[AnyArray, ...] | None
+    """The specification's variables, each (..., T); None if rows were dropped inside the sample."""
+    careful: bool = eqx.field(static=True)
+
+
+class Forecasts(eqx.Module, Reportable):
+    """Outcomes and competing forecasts of them. The first model is the benchmark.
+
+    `forecast` returns one. Construct it yourself for forecasts made elsewhere, each on the row of
+    the outcome that it predicts.
+
+    Parameters
+    ----------
+    actual
+        The outcomes, (..., P).
+    predictions
+        A mapping from name to (..., P), a frame with a column for each model, or an array
+        (..., P, M). pandas objects are matched to `actual` by label.
+    horizon
+        How many periods ahead the forecasts were made.
+    window, scheme
+        The estimation window and its scheme, if known. Limit distributions need them.
+    names
+        The models' names, for an array of predictions.
+    dates
+        A label for each row, if `actual` has no index.
+    missing
+        Missing values at either end are trimmed. One inside is an error, or with "drop" its row is
+        left out.
+
+    Attributes
+    ----------
+    actual, predictions
+        (..., P) and (..., P, M).
+    status
+        Each model's `Status`, over all its windows, (..., M).
+    design
+        For fitted forecasts, the regression's `target` and `regressors`; otherwise None.
+
+    Examples
+    --------
+    >>> import jaxfeval as jfe
+    >>> fc = jfe.Forecasts([1, 2, 3, 4], {"flat": [2, 2, 2, 2], "trend": [1, 2, 2, 5]})
+    >>> fc.mse
+    array([1.5, 0.5])
+    """
+
+    actual: AnyArray
+    predictions: AnyArray
+    status: AnyArray
+    design: Regression | None
+    _about: Provenance = eqx.field(static=True)
+
+    def __init__(
+        self,
+        actual: Any,
+        predictions: Any,
+        *,
+        horizon: int = 1,
+        window: int | None = None,
+        scheme: str | None = None,
+        names: Sequence[str] | None = None,
+        dates: Any = None,
+        missing: str = "error",
+    ) -> None:
+        horizon = whole("horizon", horizon, 1)
+        window = None if window is None else whole("window", window, 1, 2**31 - 1)
+        scheme = None if scheme is None else choice("scheme", scheme, SCHEMES)
+        read = read_forecasts(actual, predictions, names, dates, missing)
+        self.actual, self.predictions, self.status = read.actual, read.predictions, read.status
+        self.design = None
+        self._about = Provenance(read.names, horizon, window, scheme, read.labels, read.notes)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The models' names, benchmark first."""
+        return self._about.names
+
+    @property
+    def dates(self) -> Any:
+        """The label of each outcome, or None."""
+        return None if self._about.labels is None else self._about.labels.values
+
+    @property
+    def horizon(self) -> int:
+        """h, the number of periods ahead."""
+        return self._about.horizon
+
+    @property
+    def window(self) -> int | None:
+        """R, the number of pairs in the first fit, if known."""
+        return self._about.window
+
+    @property
+    def scheme(self) -> str:
+        """The estimation scheme: "recursive", "rolling" or "fixed"."""
+        return self._about.scheme or "recursive"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data: rows sorted, aligned, trimmed or dropped."""
+        return self._about.notes
+
+    @property
+    def errors(self) -> AnyArray:
+        """Outcomes less predictions, (..., P, M)."""
+        return self.actual[..., None] - self.predictions
+
+    @property
+    def mse(self) -> AnyArray:
+        """Each model's mean squared error, (..., M)."""
+        return (self.errors**2).mean(axis=-2)
+
+    @property
+    def rmse_ratio(self) -> AnyArray:
+        """Each model's root mean squared error over the benchmark's, (..., M)."""
+        return self._mse_ratio() ** 0.5
+
+    @property
+    def r2_oos(self) -> AnyArray:
+        """Each model's out-of-sample R2, one less its MSE over the benchmark's, (..., M)."""
+        return 1 - self._mse_ratio()
+
+    def _mse_ratio(self) -> AnyArray:
+        xp, errors = namespace(self.actual), self.errors
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            unit = abs(errors[..., :1]).max(axis=-2, keepdims=True)
+            mse = ((errors / xp.where(unit > 0, unit, 1)) ** 2).mean(axis=-2)
+            return xp.where(mse == mse[..., :1], 1, mse / mse[..., :1])
+
+    def select(self, *models: str | int) -> "Forecasts":
+        """The forecasts of some models, by name or position. The first given is the benchmark."""
+        if not models:
+            raise InputError("select needs at least one model; give names, the benchmark first.")
+        positions = [position_of(self, model) for model in models]
+        if len(set(positions)) < len(positions):
+            raise InputError(f"select{models!r} names a model twice; give each once.")
+        about = replace(self._about, names=tuple(self.names[i] for i in positions))
+        design, whole_set = self.design, about.specification
+        if whole_set is not None:
+            part = whole_set.select(positions)
+            about = replace(about, specification=part)
+            design = design and _narrowed(design, whole_set, part)
+        chosen = np.array(positions, np.int32)
+        predictions, status = self.predictions[..., chosen], self.status[..., chosen]
+        return assemble(self.actual, predictions, status, design, about)
+
+    def between(self, start: Any = None, end: Any = None) -> "Forecasts":
+        """The forecasts of the outcomes from `start` to `end`, both included.
+
+        The result has no design: tests that refit the models need `forecast` on that period.
+        """
+        labels = self._about.labels or Labels(np.arange(self.actual.shape[-1]))
+        first = 0 if start is None else labels.find("start", start)
+        last = len(labels) - 1 if end is None else labels.find("end", end, last=True)
+        if last < first:
+            raise InputError(f"end={end!r} comes before start={start!r}; swap them.")
+        return take_rows(self, np.arange(first, last + 1))
+
+    def accuracy(self, backend: str = "pandas") -> Any:
+        """A frame with each model's MSE, RMSE ratio and out-of-sample R2."""
+        refuse_tracers("accuracy", self)
+        return make_frame(accuracy_table(self).to_columns(), backend)
+
+    def _table(self) -> Table:
+        labels = self._about.labels or Labels(np.arange(self.actual.shape[-1]))
+        own = {"series", "date", "actual"}
+        values = {"actual": self.actual} | {
+            f"{name} (forecast)" if name in own else name: self.predictions[..., i]
+            for i, name in enumerate(self.names)
+        }
+        dates = [labels.text(i) for i in range(len(labels))]
+        return long_table(self.actual.shape[:-1], {"date": dates}, values)
+
+    def to_frame(self, backend: str = "pandas") -> Any:
+        """The outcomes and predictions as a "pandas" frame indexed by date, or a "polars" one."""
+        frame = super().to_frame(backend)
+        if backend != "pandas" or self.actual.ndim > 1:
+            return frame
+        frame = frame.drop(columns="date")
+        return frame if self.dates is None else frame.set_axis(self.dates).rename_axis("date")
+
+    def _blocks(self) -> list[Block]:
+        flags = describe(self.status, self.actual.shape[:-1], self.names).values()
+        notes = [f"Note: {note}" for note in (*self.notes, *flags)]
+        return [sample_text(self), accuracy_table(self), *notes]
+
+
+def assemble(
+    actual: AnyArray,
+    predictions: AnyArray,
+    status: AnyArray,
+    design: Regression | None,
+    about: Provenance,
+) -> Forecasts:
+    """A `Forecasts` from parts that are already checked."""
+    forecasts = object.__new__(Forecasts)
+    parts = {"actual": actual, "predictions": predictions, "status": status, "design": design}
+    for name, value in (parts | {"_about": about}).items():
+        object.__setattr__(forecasts, name, value)
+    return forecasts
+
+
+def position_of(forecasts: Forecasts, model: str | int, argument: str = "model") -> int:
+    """Where a model, given by name or position, stands."""
+    if isinstance(model, str):
+        if model in forecasts.names:
+            return forecasts.names.index(model)
+        raise InputError(f"There is no {argument} {model!r}. {nearest(model, forecasts.names)}")
+    return whole(argument, model, 0, len(forecasts.names) - 1)
+
+
+def take_rows(forecasts: Forecasts, rows: np.ndarray) -> Forecasts:
+    """Some periods' forecasts, without the design."""
+    about = forecasts._about
+    labels = about.labels or Labels(np.arange(forecasts.actual.shape[-1]))
+    window = about.window
+    if window is not None and forecasts.scheme == "recursive":
+        window += int(rows[0])
+    about = replace(about, labels=labels[rows], window=window)
+    actual, predictions = forecasts.actual[..., rows], forecasts.predictions[..., rows, :]
+    return assemble(actual, predictions, forecasts.status, None, about)
+
+
+def _narrowed(design: Regression, whole_set: Specification, part: Specification) -> Regression:
+    columns = np.array([whole_set.terms.index(term) for term in part.terms] or [0], np.int32)
+    series = design.series
+    if series is not None:
+        # The models left out may have had longer lags, whose rows stay lost.
+        by_name = dict(zip(whole_set.variables, series, strict=True))
+        series = tuple(by_name[name][..., whole_set.lost - part.lost :] for name in part.variables)
+    return Regression(design.target, design.regressors[..., columns], series, design.careful)
+
+
+def accuracy_table(forecasts: Forecasts) -> Table:
+    """Each model's MSE, RMSE ratio and out-of-sample R2."""
+    values = {"mse": forecasts.mse, "rmse_ratio": forecasts.rmse_ratio, "r2_oos": forecasts.r2_oos}
+    return long_table(forecasts.actual.shape[:-1], {"model": forecasts.names}, values)
+
+
+def sample_text(forecasts: Forecasts) -> str:
+    """The sample in a sentence."""
+    return describe_sample(forecasts._about, forecasts.actual.shape[-1])
+
+
+def describe_sample(about: Provenance, count: int) -> str:
+    """`count` forecasts of that provenance, in a sentence."""
+    text = f"{count:,} forecast{'s' * (count != 1)}"
+    specification = about.specification
+    if specification is not None:
+        whole_of = f"the {specification.aggregate} of " if specification.aggregate else ""
+        text += f" of {whole_of}{specification.target!r}"
+    text += f", {about.horizon} step{'s' * (about.horizon > 1)} ahead"
+    if about.labels is not None:
+        text += f", {about.labels.span()}"
+    if about.window is None:
+        return f"{text}, made elsewhere."
+    scheme = about.scheme or "recursive"
+    return f"{text}; {scheme} window {'from' if scheme == 'recursive' else 'of'} {about.window:,}."

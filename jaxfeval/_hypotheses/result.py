@@ -1,0 +1,216 @@
+"""`TestResult`, and the last step of every test: conventions, warnings and words."""
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import equinox as eqx
+import numpy as np
+
+from jaxfeval._boundary.arrays import AnyArray, namespace
+from jaxfeval._boundary.faults import FATAL, describe, react
+from jaxfeval._boundary.reportable import Reportable, long_table
+from jaxfeval._boundary.tables import Block, Table, number, pvalue_text
+from jaxfeval._forecasts.forecasts import Forecasts, Provenance, describe_sample
+from jaxfeval._kernels.status import Status
+
+PRINTED_LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Wording:
+    """What a result says about itself."""
+
+    test: str
+    """The test's name, such as "Clark-West"."""
+    null: str
+    method: str
+    """Where the p-value comes from."""
+    alternative: str | None = None
+    """One of "two-sided", "greater" or "less"; None where the statistic has no direction."""
+    each: str | None = "rival"
+    """One value for each "rival", for each "model", or None for one in all."""
+    cautions: tuple[str, ...] = ()
+    """Warned of once, and printed."""
+    notes: tuple[str, ...] = ()
+    """Printed only."""
+    messages: tuple[tuple[Status, str], ...] = ()
+    """This test's own sentences for some flags; see `faults.describe`."""
+
+
+class TestResult(eqx.Module, Reportable):
+    """The outcome of a test. It prints in plain words, and converts to a frame, LaTeX and more.
+
+    Arrays have the forecasts' batch axes. A pairwise test of more than two models adds a last axis,
+    with one entry for each rival.
+
+    Attributes
+    ----------
+    statistic, pvalue
+        A positive statistic favours the rival.
+    status
+        The `Status` flags; zero is clean.
+    estimate, standard_error
+        The mean that the test is about and its standard error, where there is one; otherwise None.
+    null_draws
+        A bootstrap's statistics, on a further last axis, if it was asked to keep them.
+    """
+
+    __test__ = False  # Not a test class, whatever pytest makes of the name.
+
+    statistic: AnyArray
+    pvalue: AnyArray
+    status: AnyArray
+    _wording: Wording = eqx.field(static=True)
+    _about: Provenance = eqx.field(static=True)
+    _count: int = eqx.field(static=True)
+    estimate: AnyArray | None = None
+    standard_error: AnyArray | None = None
+    null_draws: AnyArray | None = None
+
+    @property
+    def test(self) -> str:
+        """The test's name."""
+        return self._wording.test
+
+    @property
+    def method(self) -> str:
+        """Where the p-value came from."""
+        return self._wording.method
+
+    @property
+    def alternative(self) -> str | None:
+        """The alternative: "greater" (the rival is better), "less" or "two-sided"."""
+        return self._wording.alternative
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The models' names, benchmark first."""
+        return self._about.names
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know: what was done to the data, and every warning."""
+        wording = self._wording
+        flags = describe(self.status, self._batch(), self._axis(), dict(wording.messages))
+        return (*self._about.notes, *wording.notes, *wording.cautions, *flags.values())
+
+    def _subjects(self) -> tuple[str, ...]:
+        return subjects(self.names, self._wording.each)
+
+    def _axis(self) -> tuple[str, ...] | None:
+        return self._subjects() if len(self._subjects()) > 1 else None
+
+    def _batch(self) -> tuple[int, ...]:
+        return self.status.shape[: -1 if self._axis() else None]
+
+    def _columns(self) -> dict[str, AnyArray]:
+        """The numbers that make a row of the table. A subclass adds its own."""
+        fields = ("estimate", "standard_error", "statistic", "pvalue")
+        return {name: getattr(self, name) for name in fields if getattr(self, name) is not None}
+
+    def _table(self) -> Table:
+        each = self._wording.each
+        flags = {"status": self.status} if np.any(self.status) else {}
+        labels = {each: self._subjects()} if each else {}
+        return long_table(self._batch(), labels, self._columns() | flags)
+
+    def _findings(self) -> list[Block]:
+        """The numbers and what they mean. A subclass may say more."""
+        if self._batch() or self._axis():
+            return [self._table()]
+        statistic, pvalue = float(self.statistic), float(self.pvalue)
+        outcome = "is rejected" if pvalue <= PRINTED_LEVEL else "is not rejected"
+        text = f"Statistic {number(statistic)}, p-value {pvalue_text(pvalue)}: "
+        text += f"the null {outcome} at the {PRINTED_LEVEL:.0%} level."
+        if self._wording.each == "rival" and self.alternative and abs(statistic) > 0:
+            text += f"\nThe statistic favours {self.names[statistic > 0]!r}."
+        return [text]
+
+    def _blocks(self) -> list[Block]:
+        wording, names = self._wording, self.names
+        title = f"{wording.test} test"
+        if wording.each == "model":
+            title += f" of {names[0]!r}" if len(names) == 1 else f" of {len(names):,} models"
+        else:
+            rivals = repr(names[1]) if len(names) == 2 else f"{len(names) - 1:,} rivals"
+            title += f": {rivals} against the benchmark {names[0]!r}"
+        lines = [title, f"Null: {wording.null}."]
+        if wording.alternative and wording.each == "rival":
+            lines.append(f"Alternative: {_ALTERNATIVES[wording.alternative]}.")
+        lines += [
+            f"Method: {wording.method}.",
+            f"Sample: {describe_sample(self._about, self._count)}",
+        ]
+        return ["\n".join(lines), *self._findings(), *(f"Note: {note}" for note in self.notes)]
+
+
+_ALTERNATIVES = {
+    "two-sided": "either model is better (two-sided)",
+    "greater": "the rival is better (one-sided)",
+    "less": "the benchmark is better (one-sided)",
+}
+
+Result = TypeVar("Result", bound=TestResult)
+
+
+def subjects(names: tuple[str, ...], each: str | None) -> tuple[str, ...]:
+    """The models that get a value each."""
+    return {"rival": names[1:], "model": names, None: ()}[each]
+
+
+def conclude(
+    forecasts: Forecasts,
+    wording: Wording,
+    statistic: AnyArray,
+    pvalue: AnyArray,
+    status: AnyArray,
+    *,
+    kind: type[Result] = TestResult,  # type: ignore[assignment]
+    **fields: Any,
+) -> Result:
+    """Apply the conventions, raise or warn, and build the result.
+
+    Broken data give NaN, and identical models a statistic of 0 and a p-value of 1. If
+    `wording.each` is set, every array has that axis right after the batch axes; it is dropped
+    where it has one entry.
+    """
+    xp, axis = namespace(statistic, pvalue), forecasts.actual.ndim - 1
+    inherited = _inherited(forecasts.status, wording.each)
+    if xp is not np or status.any() or inherited.any() or np.isnan(statistic).any():
+        statistic, pvalue, status = _settled(statistic, pvalue, status, inherited)
+    arrays = {"statistic": statistic, "pvalue": pvalue, "status": status, **fields}
+    names = subjects(forecasts.names, wording.each)
+    if len(names) == 1:
+        only = (slice(None),) * axis + (0,)
+        arrays = {k: v[only] if getattr(v, "ndim", 0) > axis else v for k, v in arrays.items()}
+    count = forecasts.actual.shape[-1]
+    result = kind(_wording=wording, _about=forecasts._about, _count=count, **arrays)
+    if len(names) == 1:
+        status, inherited = status[..., 0], inherited[..., 0]
+    # `Forecasts` has warned of the flags that it hands on.
+    fresh = status & ~inherited
+    messages, listed = dict(wording.messages), names if len(names) > 1 else None
+    react(fresh, forecasts.actual.shape[:-1], listed, messages=messages, cautions=wording.cautions)
+    return result
+
+
+def _inherited(status: AnyArray, each: str | None) -> AnyArray:
+    if each is not None:
+        return status if each == "model" else status[..., :1] | status[..., 1:]
+    return sum((status & int(flag)).max(axis=-1) for flag in Status)
+
+
+def _settled(
+    statistic: AnyArray, pvalue: AnyArray, status: AnyArray, inherited: AnyArray
+) -> tuple[AnyArray, AnyArray, AnyArray]:
+    xp = namespace(statistic, pvalue)
+    identical, not_finite = int(Status.IDENTICAL), int(Status.NOT_FINITE)
+    status = xp.where(status & identical != 0, status & (identical | not_finite), status)
+    status = xp.where(xp.isnan(statistic) & (status & int(FATAL) == 0), not_finite, status)
+    status = status | inherited
+    broken, same = status & int(FATAL) != 0, status & identical != 0
+    return (
+        xp.where(broken, np.nan, xp.where(same, 0, statistic))[()],
+        xp.where(broken, np.nan, xp.where(same, 1, pvalue))[()],
+        xp.where(broken, status & int(FATAL), status).astype(np.int32)[()],
+    )

@@ -1,0 +1,55 @@
+"""The loop that every bootstrap shares: draws in equal chunks, reduced to counts as they come."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxfeval._kernels.padding import along_rows, epsilon
+
+
+class Counts(NamedTuple):
+    """How many draws were at least, and at most, the observed statistic; and any that were kept."""
+
+    above: Int[Array, "*shape"]
+    below: Int[Array, "*shape"]
+    kept: Float[Array, "*shape kept"]
+
+
+def count_draws(
+    draw: Callable[[Int[Array, "D"]], Float[Array, "D *shape"]],
+    observed: Float[Array, "*shape"],
+    first: Int[Array, ""],
+    stop: Int[Array, ""],
+    *,
+    chunk: int,
+    keep: int = 0,
+) -> Counts:
+    """Compare draws `first` to `stop` - 1 with `observed`, keeping the first `keep` of them.
+
+    Ties count on both sides, and so does a draw that is NaN: neither can make a test reject.
+    """
+    slack = jnp.where(jnp.isfinite(observed), 128 * epsilon(observed) * jnp.abs(observed), 0)
+
+    def step(index: Array, counts: Counts) -> Counts:
+        numbers = first + index * chunk + jnp.arange(chunk, dtype=jnp.int32)
+        values = draw(numbers)
+        wanted = along_rows(numbers < stop, values)
+        above = wanted & ~(values < (observed - slack)[None])
+        below = wanted & ~(values > (observed + slack)[None])
+        kept = counts.kept
+        if keep:
+            kept = lax.dynamic_update_slice_in_dim(kept, values, index * chunk, 0)
+        return Counts(
+            counts.above + jnp.sum(above, axis=0, dtype=jnp.int32),
+            counts.below + jnp.sum(below, axis=0, dtype=jnp.int32),
+            kept,
+        )
+
+    zeros = jnp.zeros(observed.shape, jnp.int32)
+    room = jnp.zeros((-(-keep // chunk) * chunk, *observed.shape), observed.dtype)
+    steps = lax.div(stop - first + (chunk - 1), jnp.int32(chunk))
+    counts = lax.fori_loop(jnp.int32(0), steps, step, Counts(zeros, zeros, room))
+    return counts._replace(kept=jnp.moveaxis(counts.kept[:keep], 0, -1))

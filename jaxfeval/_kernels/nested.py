@@ -1,0 +1,145 @@
+"""The statistics for a benchmark nested in a rival (Clark and McCracken 2001).
+
+Each takes the two series of forecast errors, and returns the statistic and a status.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxfeval._kernels.orthogonal import least_squares
+from jaxfeval._kernels.padding import Size, divide, epsilon, masked, matmul, mean, unit_of
+from jaxfeval._kernels.sample import Design, Sample
+from jaxfeval._kernels.solve import solve_symmetric
+from jaxfeval._kernels.status import Status, flag
+from jaxfeval._kernels.variance import (
+    Estimator,
+    long_run_covariance,
+    positive_variance,
+    studentize,
+    t_ratio,
+)
+
+Errors = Float[Array, "P"]
+Value = tuple[Array, Array]
+
+
+def mse_f(benchmark: Errors, rival: Errors, size: Size, variance: Estimator) -> Value:
+    """MSE-F: P (MSE_1 - MSE_2) / MSE_2."""
+    gap = benchmark - rival  # Summing each model's squares first would cancel their digits.
+    return _over_mse(2 * jnp.sum(benchmark * gap) - jnp.sum(gap**2), rival, size)
+
+
+def enc_new(benchmark: Errors, rival: Errors, size: Size, variance: Estimator) -> Value:
+    """ENC-NEW (eq. 3)."""
+    return _over_mse(jnp.sum(benchmark * (benchmark - rival)), rival, size)
+
+
+def mse_t(benchmark: Errors, rival: Errors, size: Size, variance: Estimator) -> Value:
+    """MSE-T: the t statistic of the difference in squared errors."""
+    return _mean_t((benchmark - rival) * (benchmark + rival), size, variance)
+
+
+def enc_t(benchmark: Errors, rival: Errors, size: Size, variance: Estimator) -> Value:
+    """ENC-T (eq. 1), which is also Clark and West's t: their adjusted difference is twice this."""
+    return _mean_t(benchmark * (benchmark - rival), size, variance)
+
+
+def mse_reg(benchmark: Errors, rival: Errors, size: Size, variance: Estimator) -> Value:
+    """MSE-REG: Granger and Newbold's regression of the errors' difference on their sum."""
+    return _slope_t(benchmark - rival, benchmark + rival, size, variance)
+
+
+def enc_reg(benchmark: Errors, rival: Errors, size: Size, variance: Estimator) -> Value:
+    """ENC-REG (eq. 2): the regression of the benchmark's error on the errors' difference."""
+    return _slope_t(benchmark, benchmark - rival, size, variance)
+
+
+STATISTICS: dict[str, Callable[[Errors, Errors, Size, Estimator], Value]] = {
+    "mse_f": mse_f,
+    "mse_t": mse_t,
+    "mse_reg": mse_reg,
+    "enc_new": enc_new,
+    "enc_t": enc_t,
+    "enc_reg": enc_reg,
+    "clark_west": enc_t,
+}
+
+
+def against_each_rival(
+    sample: Sample, *, names: tuple[str, ...], variance: Estimator
+) -> tuple[Float[Array, "S rivals"], Array]:
+    """The named statistics for the benchmark against each rival, and their statuses."""
+
+    def pair(rival: Errors) -> Value:
+        values = [STATISTICS[name](errors[:, 0], rival, sample.size, variance) for name in names]
+        return jax.tree.map(lambda *parts: jnp.stack(parts), *values)
+
+    errors = sample.errors
+    if errors.shape[1] == 2:  # XLA sums many times slower across an axis of length one.
+        return jax.tree.map(lambda x: x[:, None], pair(errors[:, 1]))
+    return jax.vmap(pair, in_axes=1, out_axes=1)(errors[:, 1:])
+
+
+def _over_mse(total: Array, rival: Errors, size: Size) -> Value:
+    mse = mean(rival**2, size)
+    perfect = (mse == 0) & (total != 0)
+    return jnp.where(perfect, jnp.inf, divide(total, mse)), flag(Status.ZERO_VARIANCE, perfect)
+
+
+def _mean_t(values: Errors, size: Size, variance: Estimator) -> Value:
+    t = studentize(values, size, variance)
+    if not variance.is_sample:
+        return t.statistic, t.status
+    count = size.astype(values.dtype)
+    return t.statistic * jnp.sqrt((count - 1) / count), t.status
+
+
+def _slope_t(left: Errors, right: Errors, size: Size, variance: Estimator) -> Value:
+    """The t statistic of a regression without a constant: classical, or robust given a kernel."""
+    count = size.astype(left.dtype)
+    moment, spread = mean(left * right, size), mean(right**2, size)
+    residuals = left - divide(moment, spread) * right
+    if variance.is_sample:
+        t = t_ratio(moment, spread * mean(residuals**2, size) / (count - 1), jnp.int32(0))
+    else:
+        long_run, status = positive_variance(right * residuals, size, variance)
+        t = t_ratio(moment, long_run / count, status)
+    return t.statistic, t.status
+
+
+def granger_causality(design: Design, variance: Estimator | None) -> tuple[Array, ...]:
+    """The full-sample F statistic of model 1's extra regressors, its degrees of freedom and status.
+
+    With an estimator it is the Wald statistic, robust as that estimator is, over its numerator's
+    degrees of freedom.
+    """
+    common = design.columns[0]
+    extra = tuple(column for column in design.columns[1] if column not in common)
+    target = design.target / unit_of(design.target)
+    fit = least_squares(design.of(common + extra), target)
+    # In an orthonormal basis the extra columns are already free of the common ones.
+    basis = fit.basis[:, len(common) :]
+    restricted = least_squares(design.of(common), target).residuals if common else target
+    gains = jnp.sum(basis * restricted[:, None], axis=0)
+    numerator = jnp.sum(fit.kept[len(common) :], dtype=jnp.int32)
+    denominator = design.pairs - jnp.sum(fit.kept, dtype=jnp.int32)
+    unexplained = jnp.sum(fit.residuals**2)
+    noise = (64 * epsilon(target)) ** 2 * jnp.sum(target**2)
+    identical = (numerator == 0) | (jnp.sum(restricted**2) <= noise)
+    perfect = ~identical & (unexplained <= noise)
+    status = flag(Status.IDENTICAL, identical) | flag(Status.ZERO_VARIANCE, perfect)
+    status |= flag(Status.DROPPED_COLUMN, ~jnp.all(fit.kept))
+    if variance is None:
+        wald = divide(jnp.sum(gains**2), unexplained) * denominator.astype(target.dtype)
+    else:
+        scores = masked(basis * fit.residuals[:, None], design.pairs)
+        covariance = long_run_covariance(scores, design.pairs, variance)
+        solved, dependent = solve_symmetric(covariance, gains[:, None])
+        wald = matmul(gains, solved)[0] / design.pairs.astype(target.dtype)
+        singular = jnp.any(dependent & fit.kept[len(common) :]) & ~identical & ~perfect
+        status |= flag(Status.SINGULAR, singular)
+    statistic = jnp.where(perfect, jnp.inf, divide(wald, numerator.astype(target.dtype)))
+    return statistic, numerator, denominator, status

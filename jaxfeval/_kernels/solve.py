@@ -1,0 +1,110 @@
+"""Small symmetric systems, solved without LAPACK: its batched calls can deadlock the CPU runtime.
+
+`bilinear` takes its batch on trailing axes, so that every operation runs along contiguous lanes.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jaxfeval._kernels.padding import divide, epsilon
+from jaxfeval._kernels.windows import row
+
+UNROLLED_UP_TO = 12
+"""Above this many columns the factorisation is a loop, so that compile time stays flat."""
+
+Invert = Callable[[Array, Array], Array]
+"""(pivot, the size of the terms that cancelled in it) -> the pivot's reciprocal, or a stand-in."""
+
+
+def trusted(pivot: Array, scale: Array) -> Array:
+    """NaN for a pivot so small that the normal equations may have lost the promised digits."""
+    # Below the square root of the smallest number, products would have underflowed.
+    floor = float(jnp.finfo(pivot.dtype).tiny) ** 0.5
+    return 1 / jnp.where(pivot > epsilon(pivot) ** 0.375 * scale + floor, pivot, jnp.nan)
+
+
+def dropping(pivot: Array, scale: Array) -> Array:
+    """Zero for a pivot that is rounding error, which leaves its column out."""
+    return divide(jnp.ones_like(pivot), jnp.where(pivot > 64 * epsilon(pivot) * scale, pivot, 0))
+
+
+def bilinear(
+    system: Float[Array, "k k_plus_m *lanes"],
+    left: Float[Array, "k *lanes"],
+    ridge: Float[Array, "k *lanes"],
+    invert: Invert,
+) -> Float[Array, "m *lanes"]:
+    """x' (A + diag(ridge))^-1 B from `system` = [A | B] and `left` = x, by LDL'.
+
+    The elimination runs on x and B alike, so no back substitution is needed. A ridge of one makes
+    an all-zero column harmless, which lets models of several sizes share a shape.
+    """
+    solver = _unrolled if len(system) <= UNROLLED_UP_TO and system[0, 0].size > 4 else _looped
+    return solver(system, left, ridge, invert)
+
+
+def _unrolled(system: Array, left: Array, ridge: Array, invert: Invert) -> Array:
+    k = len(system)
+    upper = [[system[i, j] for j in range(i, k)] for i in range(k)]
+    for i in range(k):
+        upper[i][0] += ridge[i]
+    scales = [entries[0] for entries in upper]
+    right, lefts = list(system[:, k:]), list(left)
+    total = jnp.zeros_like(right[0])
+    for i in range(k):
+        reciprocal = invert(upper[i][0], scales[i])
+        total += (lefts[i] * reciprocal)[None] * right[i]
+        for j in range(i + 1, k):
+            factor = upper[i][j - i] * reciprocal
+            pairs = zip(upper[j], upper[i][j - i :], strict=True)
+            upper[j] = [own - factor * above for own, above in pairs]
+            right[j] -= factor[None] * right[i]
+            lefts[j] -= factor * lefts[i]
+            # A column inherits the rounding error of those subtracted from it.
+            scales[j] += factor * factor * scales[i]
+    return total
+
+
+def _looped(system: Array, left: Array, ridge: Array, invert: Invert) -> Array:
+    k = len(system)
+    scales = jnp.stack([system[i, i] for i in range(k)]) + ridge
+
+    def eliminate(state: tuple[Array, ...], i: Array) -> tuple[tuple[Array, ...], None]:
+        system, left, scales, total = state
+        above = row(system, i)
+        reciprocal = invert(row(above, i) + row(ridge, i), row(scales, i))
+        factors = above[:k] * reciprocal[None]
+        return (
+            system - factors[:, None] * above[None],
+            left - factors * row(left, i)[None],
+            scales + factors * factors * row(scales, i)[None],
+            total + (row(left, i) * reciprocal)[None] * above[k:],
+        ), None
+
+    start: tuple[Array, ...] = (system, left, scales, jnp.zeros_like(system[0, k:]))
+    return lax.scan(eliminate, start, jnp.arange(k, dtype=jnp.int32))[0][-1]
+
+
+def solve_symmetric(
+    matrix: Float[Array, "k k"], right: Float[Array, "k m"]
+) -> tuple[Float[Array, "k m"], Bool[Array, "k"]]:
+    """A^-1 B for a positive semidefinite A, and which columns of A depend on earlier ones.
+
+    Such a column is left out, and its row of the answer is zero. The test is relative to each
+    column's own variance, so it does not depend on units.
+    """
+    k = len(matrix)
+    index = jnp.arange(k, dtype=jnp.int32)
+    floors = epsilon(matrix) ** 0.75 * jnp.abs(jnp.diagonal(matrix))
+
+    def eliminate(system: Array, i: Array) -> tuple[Array, Array]:
+        above, column = row(system, i), row(system.T, i)
+        dependent = row(above, i) <= row(floors, i)
+        above = divide(above, jnp.where(dependent, 0, row(above, i)))[None]
+        return jnp.where((index == i)[:, None], above, system - column[:, None] * above), dependent
+
+    system, dependent = lax.scan(eliminate, jnp.concatenate([matrix, right], axis=1), index)
+    return system[:, k:], dependent
