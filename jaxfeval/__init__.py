@@ -13,7 +13,11 @@ from jaxfeval._hypotheses.granger import granger_causality
 from jaxfeval._hypotheses.nested import clark_west, enc_new, enc_reg, enc_t, mse_f, mse_reg, mse_t
 from jaxfeval._hypotheses.result import TestResult
 from jaxfeval._inference.bootstrap import FixedRegressorBootstrap
+from jaxfeval._inference.limit_pvalues import WeightedLimit
+from jaxfeval._inference.limits import LimitDistribution, limit_distribution
 from jaxfeval._inference.losses import Linex, Pinball
+from jaxfeval._inference.max_normal import MaxNormalDistribution, max_normal_distribution
+from jaxfeval._inference.simulated_limits import SimulatedLimit, simulate_limit
 from jaxfeval._inference.variance import HAC, long_run_covariance, long_run_variance
 from jaxfeval._kernels.status import Status
 
@@ -23,11 +27,15 @@ __all__ = [
     "Forecasts",
     "InferenceWarning",
     "InputError",
+    "LimitDistribution",
     "Linex",
+    "MaxNormalDistribution",
     "Model",
     "Pinball",
+    "SimulatedLimit",
     "Status",
     "TestResult",
+    "WeightedLimit",
     "clark_west",
     "datasets",
     "diebold_mariano",
@@ -36,12 +44,15 @@ __all__ = [
     "enc_t",
     "forecast",
     "granger_causality",
+    "limit_distribution",
     "long_run_covariance",
     "long_run_variance",
+    "max_normal_distribution",
     "mse_f",
     "mse_reg",
     "mse_t",
     "ols_forecasts",
     "read_table",
+    "simulate_limit",
     "transform",
 ]

@@ -11,6 +11,9 @@ from jaxfeval._kernels.status import Status
 FATAL = Status.NOT_FINITE | Status.SINGULAR
 """The flags that leave no answer."""
 
+QUIET = Status.PVALUE_BOUND
+"""The flags that a result notes, without a warning."""
+
 MESSAGES = {
     Status.NOT_FINITE: (
         "A missing, infinite or overflowing value leaves no answer{where}; "
@@ -42,6 +45,10 @@ MESSAGES = {
     ),
     Status.NOT_CONVERGED: (
         "An iterative fit did not converge{where}; treat the result with care, or start it closer."
+    ),
+    Status.PVALUE_BOUND: (
+        "The p-value is smaller than the limit distribution resolves{where}; "
+        "the figure given is an upper bound."
     ),
 }
 
@@ -95,4 +102,4 @@ def react(
     for flag, message in found.items():
         if flag & FATAL and not batch:
             raise InputError(message)
-    warn([*cautions, *found.values()])
+    warn([*cautions, *(message for flag, message in found.items() if not flag & QUIET)])

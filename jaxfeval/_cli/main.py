@@ -14,6 +14,7 @@ from jaxfeval._cli.cache import enable_compilation_cache
 
 COMMANDS = {
     "demo": "Ask whether unemployment helps forecast US inflation, on bundled data.",
+    "critical-values": "Critical values and p-values of the nested tests, from their limits.",
 }
 """Each is a module here, with `add_arguments(parser)` and `run(arguments) -> str`."""
 

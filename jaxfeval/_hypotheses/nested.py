@@ -16,6 +16,7 @@ def clark_west(
     inference: Any = "normal",
     variance: Any = None,
     alternative: str = "greater",
+    n_extra: Any = None,
 ) -> TestResult:
     """Clark and West's test of equal mean squared error, for nested models.
 
@@ -30,12 +31,18 @@ def clark_west(
     forecasts
         The benchmark first, then rivals that each have all its regressors and more.
     inference
-        "normal", or a bootstrap such as `FixedRegressorBootstrap`.
+        "normal"; "limit", which at one step is the exact `limit_distribution` and above it a
+        `WeightedLimit`; a `WeightedLimit`, which allows for heteroskedasticity; or a bootstrap such
+        as `FixedRegressorBootstrap`. Clark and McCracken's six tests default to "limit" at one
+        step, and to that bootstrap above it or where P/R lies outside 0.01 to 100.
     variance
         "sample", a kernel's name or a `HAC`. By default the sample variance at one step, and
         Bartlett's kernel with floor(1.5 h) lags above it.
     alternative
         "greater" (the rival is better), "less" or "two-sided".
+    n_extra
+        How many regressors each rival adds, as one number or one for each. The limit needs it for
+        forecasts made elsewhere, with the `window` and `scheme` of their `Forecasts`.
 
     References
     ----------
@@ -52,11 +59,15 @@ def clark_west(
     t = -0.60, p = 0.727
     """
     options = {"inference": inference, "variance": variance, "alternative": alternative}
-    return nested_tests(forecasts, ["clark_west"], **options)["clark_west"]
+    return nested_tests(forecasts, ["clark_west"], n_extra=n_extra, **options)["clark_west"]
 
 
 def mse_f(
-    forecasts: Forecasts, *, inference: Any = None, alternative: str = "greater"
+    forecasts: Forecasts,
+    *,
+    inference: Any = None,
+    alternative: str = "greater",
+    n_extra: Any = None,
 ) -> TestResult:
     """McCracken's F-type test of equal mean squared error, for nested models.
 
@@ -77,7 +88,7 @@ def mse_f(
     -3.789
     """
     options = {"inference": inference, "alternative": alternative}
-    return nested_tests(forecasts, ["mse_f"], **options)["mse_f"]
+    return nested_tests(forecasts, ["mse_f"], n_extra=n_extra, **options)["mse_f"]
 
 
 def mse_t(
@@ -86,6 +97,7 @@ def mse_t(
     inference: Any = None,
     variance: Any = None,
     alternative: str = "greater",
+    n_extra: Any = None,
 ) -> TestResult:
     """The Diebold-Mariano t statistic, with a null distribution that is valid for nested models.
 
@@ -106,7 +118,7 @@ def mse_t(
     -0.862
     """
     options = {"inference": inference, "variance": variance, "alternative": alternative}
-    return nested_tests(forecasts, ["mse_t"], **options)["mse_t"]
+    return nested_tests(forecasts, ["mse_t"], n_extra=n_extra, **options)["mse_t"]
 
 
 def mse_reg(
@@ -115,6 +127,7 @@ def mse_reg(
     inference: Any = None,
     variance: Any = None,
     alternative: str = "greater",
+    n_extra: Any = None,
 ) -> TestResult:
     """Granger and Newbold's regression test of equal mean squared error, for nested models.
 
@@ -135,11 +148,15 @@ def mse_reg(
     -1.647
     """
     options = {"inference": inference, "variance": variance, "alternative": alternative}
-    return nested_tests(forecasts, ["mse_reg"], **options)["mse_reg"]
+    return nested_tests(forecasts, ["mse_reg"], n_extra=n_extra, **options)["mse_reg"]
 
 
 def enc_new(
-    forecasts: Forecasts, *, inference: Any = None, alternative: str = "greater"
+    forecasts: Forecasts,
+    *,
+    inference: Any = None,
+    alternative: str = "greater",
+    n_extra: Any = None,
 ) -> TestResult:
     """Clark and McCracken's test that the benchmark's forecasts encompass the rival's.
 
@@ -160,7 +177,7 @@ def enc_new(
     -1.206
     """
     options = {"inference": inference, "alternative": alternative}
-    return nested_tests(forecasts, ["enc_new"], **options)["enc_new"]
+    return nested_tests(forecasts, ["enc_new"], n_extra=n_extra, **options)["enc_new"]
 
 
 def enc_t(
@@ -169,6 +186,7 @@ def enc_t(
     inference: Any = None,
     variance: Any = None,
     alternative: str = "greater",
+    n_extra: Any = None,
 ) -> TestResult:
     """Harvey, Leybourne and Newbold's encompassing t statistic, for nested models.
 
@@ -189,7 +207,7 @@ def enc_t(
     -0.604
     """
     options = {"inference": inference, "variance": variance, "alternative": alternative}
-    return nested_tests(forecasts, ["enc_t"], **options)["enc_t"]
+    return nested_tests(forecasts, ["enc_t"], n_extra=n_extra, **options)["enc_t"]
 
 
 def enc_reg(
@@ -198,6 +216,7 @@ def enc_reg(
     inference: Any = None,
     variance: Any = None,
     alternative: str = "greater",
+    n_extra: Any = None,
 ) -> TestResult:
     """Ericsson's regression test of encompassing, for nested models.
 
@@ -218,4 +237,4 @@ def enc_reg(
     -1.048
     """
     options = {"inference": inference, "variance": variance, "alternative": alternative}
-    return nested_tests(forecasts, ["enc_reg"], **options)["enc_reg"]
+    return nested_tests(forecasts, ["enc_reg"], n_extra=n_extra, **options)["enc_reg"]

@@ -20,6 +20,12 @@ from jaxfeval._inference.bootstrap import (
     Tails,
     bootstrap_tails,
 )
+from jaxfeval._inference.limit_pvalues import (
+    WeightedLimit,
+    extra_regressors,
+    limit_pvalues,
+    no_limit,
+)
 from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
 from jaxfeval._kernels.distributions import symmetric_pvalue
 from jaxfeval._kernels.nested import against_each_rival
@@ -47,6 +53,7 @@ def nested_tests(
     inference: Any = None,
     variance: Any = None,
     alternative: str = "greater",
+    n_extra: Any = None,
 ) -> dict[str, TestResult]:
     """Several nested tests under one kind of inference. A bootstrap's draws serve them all."""
     names = tuple(names)
@@ -54,8 +61,9 @@ def nested_tests(
     choice("alternative", alternative, ALTERNATIVES)
     count = forecasts.actual.shape[-1]
     estimator = resolve_variance(variance, overlap_variance(forecasts.horizon, count), count)
-    inference = FixedRegressorBootstrap() if inference is None else inference
-    if not isinstance(inference, NullBootstrap):
+    extra = extra_regressors(forecasts, n_extra)
+    inference = default_inference(forecasts, extra) if inference is None else inference
+    if not isinstance(inference, NullBootstrap | WeightedLimit):
         _check_inference(inference, names)
     cautions = {name: _cautions(forecasts, name, inference) for name in names}
     kernel = bind(
@@ -66,18 +74,28 @@ def nested_tests(
         fitted=forecasts._about.specification is not None,
     )
     statistics, pvalues, status, adjusted = on_samples(kernel, forecasts)
-    method, draws = "standard normal", None
+    methods, draws = dict.fromkeys(names, "standard normal"), None
     if isinstance(inference, NullBootstrap):
         statistic = bind(_statistics, names=names, variance=estimator)
         tails = pairwise_tails(forecasts, statistic, statistics, inference)
-        pvalues, draws, method = tails.pvalue(alternative), tails.draws, inference._name(forecasts)
+        pvalues, draws = tails.pvalue(alternative), tails.draws
+        methods = dict.fromkeys(names, inference._name(forecasts))
+    elif isinstance(inference, WeightedLimit) or inference == "limit":
+        pvalues, bounded, methods = limit_pvalues(
+            forecasts, names, statistics, inference, extra, estimator, alternative
+        )
+        status = status | bounded
 
     results = {}
     with one_warning():
         for i, name in enumerate(names):
             studentized = "" if name in UNSTUDENTIZED else f"; {variance_text(estimator)}"
             wording = Wording(
-                TITLES[name], NULL, method + studentized, alternative, cautions=cautions[name]
+                TITLES[name],
+                NULL,
+                methods[name] + studentized,
+                alternative,
+                cautions=cautions[name],
             )
             results[name] = conclude(
                 forecasts,
@@ -89,6 +107,12 @@ def nested_tests(
                 **(adjusted if name == "clark_west" else {}),
             )
     return results
+
+
+def default_inference(forecasts: Forecasts, extra: tuple[int, ...] | None) -> Any:
+    """The exact limit at one step, if it is in range; otherwise the bootstrap."""
+    bootstrap_only = forecasts.design is not None and no_limit(forecasts, extra) is not None
+    return FixedRegressorBootstrap() if forecasts.horizon > 1 or bootstrap_only else "limit"
 
 
 def pairwise_tails(
@@ -135,7 +159,8 @@ def _check_inference(inference: Any, names: tuple[str, ...]) -> None:
             f"inference={type(inference).__name__} does not impose the null of nested models; give "
             "'normal', 'limit' or a bootstrap such as jfe.FixedRegressorBootstrap()."
         )
-    choice("inference", inference, ("normal",))
+    if choice("inference", inference, ("normal", "limit")) == "limit":
+        return
     for name in names:
         if name in UNSTUDENTIZED:
             raise InputError(

@@ -77,7 +77,7 @@ def _slope(h: Float[Array, "M"], r: Float[Array, "M M"], t: Float[Array, ""]) ->
     return density * (jnp.prod(ndtr(bounds)) + gain)
 
 
-def _pivoted_cholesky(covariance: Float[Array, "M M"]) -> Float[Array, "M M"]:
+def pivoted_cholesky(covariance: Float[Array, "M M"]) -> Float[Array, "M M"]:
     """A lower-triangular factor of the matrix reordered, the least determined variable first."""
     count = covariance.shape[0]
     rounding = 8 * math.sqrt(count) * float(jnp.finfo(covariance.dtype).eps)
@@ -98,7 +98,7 @@ def _lattice_sf(x: Float[Array, ""], correlation: Float[Array, "M M"]) -> Float[
     """Draw each normal below x given those before it, and multiply the chances of doing so."""
     count, dtype = correlation.shape[0], correlation.dtype
     bits = 16 if count <= 12 else 17
-    factor = _pivoted_cholesky(correlation)
+    factor = pivoted_cholesky(correlation)
     eps = float(jnp.finfo(dtype).eps)
     index = jnp.arange(count, dtype=jnp.int32)
     generator = jnp.array([pow(_KOROBOV, j, 2**bits) for j in range(count)], jnp.uint32)
@@ -122,3 +122,20 @@ def _lattice_sf(x: Float[Array, ""], correlation: Float[Array, "M M"]) -> Float[
         return jnp.mean(exceeded)
 
     return jnp.mean(jax.lax.map(block, jnp.arange(2**bits, dtype=jnp.uint32).reshape(-1, _BLOCK)))
+
+
+def max_normal_isf(tail: Float[Array, ""], correlation: Float[Array, "M M"]) -> Float[Array, ""]:
+    """The x at which `max_normal_sf` is `tail`, which must lie strictly between 0 and 1."""
+    lowest, highest = -ndtri(tail), -ndtri(tail / correlation.shape[-1])
+
+    # As a normal score the tail is nearly linear in x, so the secant method needs few steps.
+    def step(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
+        x, earlier, earlier_miss = state
+        miss = -ndtri(max_normal_sf(x, correlation)) - lowest
+        slope = (miss - earlier_miss) / (x - earlier)
+        slope = jnp.where(jnp.isfinite(slope) & (slope > 0.5), slope, 1)
+        moved = jnp.where(jnp.isfinite(miss), x - miss / slope, (x + highest) / 2)
+        return (jnp.clip(moved, lowest, highest), x, miss), None
+
+    start = highest + 0 * correlation[0, 0]
+    return jax.lax.scan(step, (start, start, start), length=8)[0][0]

@@ -34,6 +34,8 @@ class Status(enum.IntFlag):
     """A covariance matrix that must be inverted is singular. The result is NaN."""
     NOT_CONVERGED = 128
     """An iterative fit stopped before it converged."""
+    PVALUE_BOUND = 256
+    """The p-value is an upper bound: the true one is too small to resolve. This is no fault."""
 
 
 def flag(status: Status, where: Bool[Array, "*shape"]) -> Int[Array, "*shape"]:
