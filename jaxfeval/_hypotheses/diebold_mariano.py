@@ -1,5 +1,6 @@
 """Diebold and Mariano's test of equal expected loss."""
 
+from dataclasses import replace
 from typing import Any
 
 from jax import Array
@@ -8,7 +9,7 @@ from jaxfeval._boundary.dispatch import bind
 from jaxfeval._boundary.options import ALTERNATIVES, choice, flag
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import check_forecasts, on_samples, relations
-from jaxfeval._hypotheses.result import TestResult, Wording, conclude
+from jaxfeval._hypotheses.result import TestResult, Wording, conclude, student_critical_value
 from jaxfeval._inference.losses import resolve_loss, scored
 from jaxfeval._inference.variance import resolve_variance, variance_text
 from jaxfeval._kernels.distributions import symmetric_pvalue
@@ -93,6 +94,8 @@ def diebold_mariano(
     wording = Wording(
         "Diebold-Mariano", null, method, alternative, cautions=(UNDERSIZED,) * bool(nested)
     )
+    if student:
+        wording = replace(wording, critical_value=bind(student_critical_value, freedom=count - 1))
     fields = {"estimate": t.mean, "standard_error": t.standard_error}
     return conclude(forecasts, wording, t.statistic, pvalue, t.status, **fields)
 

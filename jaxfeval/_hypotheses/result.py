@@ -1,19 +1,42 @@
 """`TestResult`, and the last step of every test: conventions, warnings and words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from statistics import NormalDist
+from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import numpy as np
 
 from jaxfeval._boundary.arrays import AnyArray, namespace
+from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.faults import FATAL, describe, react
+from jaxfeval._boundary.options import probability
 from jaxfeval._boundary.reportable import Reportable, long_table
 from jaxfeval._boundary.tables import Block, Table, number, pvalue_text
 from jaxfeval._forecasts.forecasts import Forecasts, Provenance, describe_sample
 from jaxfeval._kernels.status import Status
 
 PRINTED_LEVEL = 0.05
+
+
+def normal_critical_value(level: float) -> float:
+    """The two-sided critical value of a standard normal statistic."""
+    return -NormalDist().inv_cdf(level / 2)
+
+
+def student_critical_value(level: float, *, freedom: int) -> float:
+    """The two-sided critical value of Student's t."""
+    from scipy.special import stdtrit
+
+    return -float(stdtrit(freedom, level / 2))
+
+
+class Interval(NamedTuple):
+    """The ends of a confidence interval."""
+
+    lower: AnyArray
+    upper: AnyArray
 
 
 @dataclass(frozen=True)
@@ -35,6 +58,10 @@ class Wording:
     """Printed only."""
     messages: tuple[tuple[Status, str], ...] = ()
     """This test's own sentences for some flags; see `faults.describe`."""
+    against: str | None = None
+    """The alternative in words, where "the rival is better" and its like would mislead."""
+    critical_value: Callable[[float], float] = normal_critical_value
+    """A level -> a confidence interval's half-width in standard errors. It must be hashable."""
 
 
 class TestResult(eqx.Module, Reportable):
@@ -53,6 +80,8 @@ class TestResult(eqx.Module, Reportable):
         The mean that the test is about and its standard error, where there is one; otherwise None.
     null_draws
         A bootstrap's statistics, on a further last axis, if it was asked to keep them.
+    degrees_of_freedom
+        Those of a chi-squared statistic; otherwise None.
     """
 
     __test__ = False  # Not a test class, whatever pytest makes of the name.
@@ -66,6 +95,7 @@ class TestResult(eqx.Module, Reportable):
     estimate: AnyArray | None = None
     standard_error: AnyArray | None = None
     null_draws: AnyArray | None = None
+    degrees_of_freedom: AnyArray | None = None
 
     @property
     def test(self) -> str:
@@ -94,6 +124,31 @@ class TestResult(eqx.Module, Reportable):
         flags = describe(self.status, self._batch(), self._axis(), dict(wording.messages))
         return (*self._about.notes, *wording.notes, *wording.cautions, *flags.values())
 
+    def confidence_interval(self, level: float = 0.05) -> Interval:
+        """A two-sided interval for `estimate`, which covers with probability 1 - `level`.
+
+        Examples
+        --------
+        >>> import jaxfeval as jfe
+        >>> actual = [3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8]
+        >>> old, new = [2, 3, 2, 3, 3, 5, 5, 4, 6, 5, 3, 5], [4, 4, 3, 2, 4, 7, 4, 5, 3, 6, 5, 6]
+        >>> result = jfe.diebold_mariano(jfe.Forecasts(actual, {"old": old, "new": new}))
+        >>> print("{:.2f} to {:.2f}".format(*result.confidence_interval(level=0.05)))
+        -0.96 to 5.13
+        """
+        if probability("level", level) > 0.5:
+            raise InputError(
+                f"level={level!r} asks for an interval that mostly misses; level is a significance "
+                f"level, so give {1 - level:.6g} for a {100 * level:.6g}% interval."
+            )
+        if self.estimate is None or self.standard_error is None:
+            raise InputError(
+                f"This {self.test} test has no estimate with a standard error, so no interval; "
+                "diebold_mariano gives one for a difference in loss."
+            )
+        half = self._wording.critical_value(float(level)) * self.standard_error
+        return Interval(self.estimate - half, self.estimate + half)
+
     def _subjects(self) -> tuple[str, ...]:
         return subjects(self.names, self._wording.each)
 
@@ -105,7 +160,7 @@ class TestResult(eqx.Module, Reportable):
 
     def _columns(self) -> dict[str, AnyArray]:
         """The numbers that make a row of the table. A subclass adds its own."""
-        fields = ("estimate", "standard_error", "statistic", "pvalue")
+        fields = ("estimate", "standard_error", "statistic", "degrees_of_freedom", "pvalue")
         return {name: getattr(self, name) for name in fields if getattr(self, name) is not None}
 
     def _table(self) -> Table:
@@ -120,22 +175,29 @@ class TestResult(eqx.Module, Reportable):
             return [self._table()]
         statistic, pvalue = float(self.statistic), float(self.pvalue)
         outcome = "is rejected" if pvalue <= PRINTED_LEVEL else "is not rejected"
-        text = f"Statistic {number(statistic)}, p-value {pvalue_text(pvalue)}: "
+        text = f"Statistic {number(statistic)}"
+        if self.degrees_of_freedom is not None:
+            freedom = int(self.degrees_of_freedom)
+            text += f" with {freedom} degree{'s' * (freedom != 1)} of freedom"
+        text += f", p-value {pvalue_text(pvalue)}: "
         text += f"the null {outcome} at the {PRINTED_LEVEL:.0%} level."
-        if self._wording.each == "rival" and self.alternative and abs(statistic) > 0:
+        directed = self._wording.each == "rival" and self.alternative and not self._wording.against
+        if directed and abs(statistic) > 0:
             text += f"\nThe statistic favours {self.names[statistic > 0]!r}."
         return [text]
 
     def _blocks(self) -> list[Block]:
         wording, names = self._wording, self.names
         title = f"{wording.test} test"
-        if wording.each == "model":
+        if wording.each == "model" or len(names) == 1:
             title += f" of {names[0]!r}" if len(names) == 1 else f" of {len(names):,} models"
         else:
             rivals = repr(names[1]) if len(names) == 2 else f"{len(names) - 1:,} rivals"
             title += f": {rivals} against the benchmark {names[0]!r}"
         lines = [title, f"Null: {wording.null}."]
-        if wording.alternative and wording.each == "rival":
+        if wording.against:
+            lines.append(f"Alternative: {wording.against}.")
+        elif wording.alternative and wording.each == "rival":
             lines.append(f"Alternative: {_ALTERNATIVES[wording.alternative]}.")
         lines += [
             f"Method: {wording.method}.",

@@ -1,0 +1,42 @@
+"""West's (2006) variance, eq. 5.10, in plain NumPy, with F, B and h written out by hand."""
+
+import numpy as np
+
+
+def table_1(scheme, count, window):
+    """(lambda_fh, lambda_hh)."""
+    if scheme == "recursive":
+        fh = 1 - window / count * np.log(1 + count / window)
+        return fh, 2 * fh
+    if scheme == "fixed":
+        return 0, count / window
+    if count <= window:
+        return count / window / 2, count / window - (count / window) ** 2 / 3
+    return 1 - window / count / 2, 1 - window / count / 3
+
+
+def bartlett(rows, lags, centre=True):
+    rows = rows - rows.mean(axis=0) * centre
+    total = rows.T @ rows
+    for lag in range(1, lags + 1):
+        product = rows[lag:].T @ rows[:-lag]
+        total = total + (1 - lag / (lags + 1)) * (product + product.T)
+    return total / len(rows)
+
+
+def west_variance(f, F, B, h, weights, lags=0):
+    """V, from f (P, m), F (m, k), B (k, q) and h (P, q)."""
+    m = f.shape[1]
+    S = bartlett(np.column_stack([f, h]), lags)
+    cross = F @ B @ S[m:, :m]
+    return S[:m, :m] + weights[0] * (cross + cross.T) + weights[1] * F @ B @ S[m:, m:] @ B.T @ F.T
+
+
+def wald(f, V):
+    return len(f) * f.mean(axis=0) @ np.linalg.solve(V, f.mean(axis=0))
+
+
+def regressors(fc, model):
+    """A fitted model's regressors at each origin, (P, k)."""
+    columns = list(fc._about.specification.columns[model])
+    return fc.design.regressors[-len(fc.actual) :, columns]
