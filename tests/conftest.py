@@ -1,5 +1,6 @@
 """Settings and fixtures that every test shares."""
 
+import json
 from pathlib import Path
 
 import jax
@@ -25,3 +26,9 @@ def x64():
     """Let a JAX caller work in float64."""
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture(scope="session")
+def r_figures():
+    """What R's sandwich and forecast packages give; see reference/r_figures.R."""
+    return json.loads((Path(__file__).parent / "reference" / "r_figures.json").read_text())

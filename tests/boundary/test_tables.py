@@ -1,0 +1,62 @@
+import csv
+import io
+import json
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import jaxfeval as jfe
+
+NAMES = ["R&D_1", "<b>", "=A1", "a|b*", "\\input{x}\n$5%", "-1+2"]
+
+
+@pytest.fixture(scope="module")
+def result():
+    errors = np.random.default_rng(0).normal(size=(60, 7)) * [2, 1, 1, 2, 2, 2, 2]
+    return jfe.diebold_mariano(jfe.Forecasts(np.zeros(60), errors, names=["<i>", *NAMES]))
+
+
+def test_frames_and_json_hold_the_names_and_every_digit(result):
+    for backend in ("pandas", "polars"):
+        frame = result.to_frame(backend)
+        assert list(frame["rival"]) == NAMES
+        np.testing.assert_array_equal(frame["pvalue"], result.pvalue)
+    rows = json.loads(result.to_json())["rows"]
+    assert [row["statistic"] for row in rows] == result.statistic.tolist()
+
+
+def test_csv_defuses_formulas_and_leaves_numbers_alone(result):
+    rows = list(csv.DictReader(io.StringIO(result.to_csv())))
+    assert [row["rival"] for row in rows] == [f"'{n}" if n[0] in "=-" else n for n in NAMES]
+    assert [float(row["statistic"]) for row in rows] == result.statistic.tolist()
+
+
+def test_html_shows_names_as_text(result):
+    tags, text = set(), []
+    parser = HTMLParser()
+    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), text.append
+    parser.feed(result._repr_html_())
+    assert not tags & {"b", "i"}
+    assert {"R&D_1", "<b>"} <= set(text)
+
+
+def test_latex_escapes_names_and_stars_what_is_significant(result):
+    lines = [line for line in result.to_latex().splitlines() if not line.startswith("%")]
+    rows = lines[lines.index(r"\midrule") + 1 : lines.index(r"\bottomrule")]
+    assert rows[0].startswith(r"R\&D\_1 & ")
+    assert rows[4].startswith(r"\textbackslash{}input\{x\} \$5\% & ")
+    assert ["***" in row for row in rows] == (result.pvalue <= 0.01).tolist()
+
+
+def test_markdown_escapes_names(result):
+    text = result.to_markdown()
+    for escaped in (r"R&amp;D\_1", "&lt;b&gt;", r"a\|b\*"):
+        assert f"| {escaped} |" in text
+    assert "<i>" not in text
+
+
+def test_json_has_no_bare_infinity():
+    with pytest.warns(jfe.InferenceWarning):
+        result = jfe.diebold_mariano(jfe.Forecasts([0, 0, 0], {"a": [2, 2, 2], "b": [1, 1, 1]}))
+    assert json.loads(result.to_json())["rows"][0]["statistic"] == "inf"

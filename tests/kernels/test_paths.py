@@ -1,0 +1,48 @@
+"""The GPU's paths, run on the CPU, against the CPU's own."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import signal
+
+from jaxfeval._kernels import fixed_regressor, moving_average, refit
+from jaxfeval._kernels.windows import Windows, parallel_windows, scan_windows
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+@pytest.mark.parametrize("scheme", ["recursive", "rolling", "fixed"])
+def test_batched_solve_equals_the_scan(scheme):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(40, 64, 3)) + 1e4
+    X[..., 0] = 1
+    regressions = refit.Regressions(rng.normal(size=(40, 64)), X, np.ones((40, 3), bool))
+    paths = [jax.jit(path) for path in (refit.on_cpu, refit.in_parallel)]
+    for length, count in [(9, 50), (16, 47), (50, 3)]:
+        windows = Windows(np.int32(length), np.int32(count), scheme, 2, 56)
+        scanned, parallel = (path(regressions, windows) for path in paths)
+        assert np.count_nonzero(scanned) == 40 * count
+        np.testing.assert_allclose(parallel, scanned, atol=1e-11)
+
+
+@pytest.mark.parametrize("scheme", ["recursive", "rolling"])
+def test_parallel_bootstrap_errors_equal_the_scan(scheme):
+    rng = np.random.default_rng(1)
+    arrays = [rng.normal(size=shape) for shape in [(40, 5), (40, 2, 3), (33, 2, 3)]]
+    windows = Windows(np.int32(7), np.int32(31), scheme, 1, 33)
+    scanned, parallel = (
+        jax.jit(partial(fixed_regressor.linear_errors, map_windows=path))(*arrays, windows)
+        for path in (scan_windows, parallel_windows)
+    )
+    np.testing.assert_allclose(parallel, scanned, atol=1e-12)
+
+
+@pytest.mark.parametrize("theta", [[0.7], [0.9, 0.5, -0.2]])
+def test_both_inverse_filters_match_scipy(theta):
+    values = np.random.default_rng(2).normal(size=50)
+    for path in (moving_average.scan_innovations, moving_average.parallel_innovations):
+        ours = jax.jit(path)(values, jnp.asarray(theta))
+        np.testing.assert_allclose(ours, signal.lfilter([1], [1, *theta], values), atol=1e-10)
