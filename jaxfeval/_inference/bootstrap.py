@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxfeval._boundary.arrays import AnyArray, as_key, is_host, is_traced, namespace
-from jaxfeval._boundary.dispatch import bind, spread, workers
+from jaxfeval._boundary.dispatch import bind, workers
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import flag, whole
+from jaxfeval._boundary.processes import check_same, from_first, share, team
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import batch_of, check_design, on_samples, room_for
 from jaxfeval._kernels import fixed_regressor
@@ -176,11 +177,14 @@ def bootstrap_tails(
             chunk=max(16, chunk_size(per_draw * chunk)),
         )
 
+    host, processes = is_host(forecasts, bootstrap), team()[1]
     if not whole_call and not keep:
-        piece = min(PIECE, max(4, math.ceil(draws / len(workers()) / chunk)) * chunk)
+        piece = min(PIECE, max(4, math.ceil(draws / (processes * len(workers())) / chunk)) * chunk)
+    if host and processes > 1 and not whole_call:
+        check_same("bootstraps", bootstrap._name(forecasts), bootstrap.key, keep, observed)
+        piece = int(from_first(lambda: [piece])[0])  # Hosts may differ in their cores.
     spans = [(first, min(first + piece, draws)) for first in range(0, draws, piece)]
-    host = is_host(forecasts, bootstrap)
-    parts = spread(count, spans) if host and len(spans) > 1 else [count(span) for span in spans]
+    parts = share(count, spans) if host and len(spans) > 1 else [count(span) for span in spans]
     xp = namespace(parts[0].above)
     dtype = parts[0].kept.dtype
     above, below = (

@@ -1,0 +1,167 @@
+"""`simulate`: a function of a sample, over many samples."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxfeval._boundary.arrays import as_key, refuse_tracers
+from jaxfeval._boundary.dispatch import float64, workers
+from jaxfeval._boundary.errors import InputError, one_warning, warn
+from jaxfeval._boundary.options import choice, flag, whole
+from jaxfeval._boundary.processes import check_same, from_first, gather, share, team
+from jaxfeval._simulation.checkpoint import Checkpoint
+from jaxfeval._simulation.outputs import path_name
+from jaxfeval._simulation.program import Program
+from jaxfeval._simulation.results import Simulation
+
+MOST_REPLICATIONS = 10**9
+MOST_PERIODS = 10**7
+MOST_BYTES = 1 << 32
+"""The most that a study's draws may take."""
+SECONDS_A_ROUND = 1.0
+"""Workers meet, and a checkpoint can be saved, after each round. Rounds grow to this length."""
+
+
+def simulate(
+    dgp: Any,
+    function: Callable[..., Any],
+    *,
+    length: int,
+    replications: int = 1000,
+    key: Any = 0,
+    checkpoint: str | os.PathLike | None = None,
+    progress: bool | None = None,
+    chunk: int | None = None,
+    dtype: Any = "float64",
+) -> Simulation:
+    """A Monte Carlo study: draw samples from a DGP, and apply a function to each.
+
+    The replications run in compiled chunks on every core or local device, and inside
+    `across_processes` on every process. Replication i depends on `key` and i alone.
+
+    Parameters
+    ----------
+    dgp
+        One of `jaxfeval.dgp`, or any JAX function of (key, length) that returns a sample.
+    function
+        A JAX function of one sample. It returns a test's result or an array, or a dict, list or
+        tuple of them. If it has a parameter `key`, each replication gets its own: hand that to any
+        bootstrap inside.
+    length
+        The periods in a sample.
+    replications
+        The number of samples, up to a billion.
+    key
+        An int or a JAX key.
+    checkpoint
+        A file in which the run saves itself every few seconds. The same call resumes from it, also
+        with more replications. One from another study is refused and left as it is.
+    progress
+        Whether to show a bar on standard error. By default, if that is a terminal.
+    chunk
+        The replications that a core or device takes at once. It sets the memory, not the result.
+    dtype
+        "float64" or "float32", whatever JAX's global setting.
+
+    Returns
+    -------
+    A `Simulation`, with the draws as NumPy arrays, rejection rates and size-adjusted power.
+
+    Examples
+    --------
+    >>> import jaxfeval as jfe
+    >>> design = jfe.dgp.clark_west_2007(1)
+    >>> def test(data):
+    ...     return jfe.clark_west(jfe.forecast(data, "y", design.models, window=120))
+    >>> study = jfe.simulate(design, test, length=241, replications=5000)
+    >>> print(f"{study.rejection_rates(level=0.10).rate:.2f}")
+    0.07
+    """
+    refuse_tracers("simulate", dgp, function, key)
+    length = whole("length", length, 1, MOST_PERIODS)
+    replications = whole("replications", replications, 1, MOST_REPLICATIONS)
+    chunk = None if chunk is None else whole("chunk", chunk, 1, 1 << 20)
+    progress = None if progress is None else flag("progress", progress)
+    name = getattr(dtype, "__name__", None) or str(dtype)
+    dtype = np.dtype(choice("dtype", name, ("float64", "float32")))
+    with float64(), one_warning():
+        key = as_key(key)
+        program = Program(dgp, function, length=length, key=key, dtype=dtype, chunk=chunk)
+        columns = _allocate(program, replications)
+        study = _identity(program, length, key)
+        saver = None if checkpoint is None else Checkpoint(checkpoint, study)
+        program.compile()
+        if team()[1] > 1:
+            check_same("studies", repr((study, replications, saver is None)), *program((0, 1)))
+        _fill(columns, program, saver, progress)
+        checksums, draws = jax.tree.unflatten(program.structure, columns)
+        result = Simulation(draws, ~np.isfinite(checksums), length)
+        warn(result.notes)
+    return result
+
+
+def _allocate(program: Program, replications: int) -> list[np.ndarray]:
+    each = sum(math.prod(shape) * dtype.itemsize for shape, dtype in program.shapes)
+    if each * replications > MOST_BYTES:
+        raise InputError(
+            f"replications={replications:,} would return {each * replications:,} bytes and the "
+            f"limit is {MOST_BYTES:,}; use at most {MOST_BYTES // each:,}, or return less of each."
+        )
+    return [np.zeros((replications, *shape), dtype) for shape, dtype in program.shapes]
+
+
+def _identity(program: Program, length: int, key: np.ndarray) -> dict[str, Any]:
+    """What can be said of a study without running it."""
+    described = [f"{dtype.name}{list(shape)}" for shape, dtype in program.shapes]
+    outputs = jax.tree.leaves_with_path(jax.tree.unflatten(program.structure, described)[1])
+    return {
+        "key": int(key[0]) << 32 | int(key[1]),
+        "length": length,
+        "dtype": program.shapes[0][1].name,
+        "outputs": [f"{path_name(path)} {text}".strip() for path, text in outputs],
+    }
+
+
+def _fill(
+    columns: list[np.ndarray], program: Program, saver: Checkpoint | None, progress: bool | None
+) -> None:
+    """Run the replications that the checkpoint lacks, in rounds that every process agrees on."""
+    from tqdm import tqdm
+
+    total, done = len(columns[0]), 0
+
+    def store(parts: Any) -> None:
+        nonlocal done
+        stop = min(total, done + len(parts[0]))
+        for column, part in zip(columns, parts, strict=True):
+            column[done:stop] = part[: stop - done]
+        done = stop
+
+    def save(*, now: bool = False) -> list[Any]:
+        if saver is not None and team()[0] == 0:
+            saver.save([column[:done] for column in columns], now=now)
+        return []
+
+    if saver is not None:
+        store(from_first(lambda: saver.resume(program, program.size)) or [c[:0] for c in columns])
+        from_first(save)  # A folder that cannot be written to is found before the work, not after.
+    plans = np.array(gather(lambda: [program.size, len(workers())]))
+    size, calls = int(plans[:, 0].max()), int(plans[:, 1].sum())
+    hidden = True if team()[0] else None if progress is None else not progress
+    with tqdm(total=total, initial=done, unit=" replications", leave=False, disable=hidden) as bar:
+        try:
+            while done < total:
+                started, stop = time.monotonic(), min(total, done + calls * size)
+                spans = [(first, min(first + size, stop)) for first in range(done, stop, size)]
+                for parts in share(program, spans):
+                    store(parts)
+                    bar.update(len(parts[0]))
+                seconds = time.monotonic() - started
+                calls *= 1 + bool(from_first(lambda s=seconds: [s < SECONDS_A_ROUND, *save()])[0])  # type: ignore[misc]
+        finally:
+            save(now=True)
