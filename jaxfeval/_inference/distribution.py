@@ -52,11 +52,11 @@ class Distribution(eqx.Module):
         raise NotImplementedError
 
     @staticmethod
-    def _tail(parameters: Any, x: Array, *, upper: bool) -> Array:
+    def _tail(parameters: Any, x: Array, upper: Array) -> Array:
         raise NotImplementedError
 
     @staticmethod
-    def _quantile(parameters: Any, q: Array, *, upper: bool) -> Array:
+    def _quantile(parameters: Any, q: Array, upper: Array) -> Array:
         raise NotImplementedError
 
     @staticmethod
@@ -93,14 +93,14 @@ class Distribution(eqx.Module):
 
     def _probability(self, x: Any, *, upper: bool) -> AnyArray:
         x = numbers("x", x)
-        tail = self._at(bind(self._tail, upper=upper), x)
+        tail = self._at(self._tail, x, upper)
         if not is_traced(tail):
             self._check_resolved(np.where(np.isinf(x), 1, tail))
         return tail
 
     def _value(self, q: Any, *, upper: bool) -> AnyArray:
         q = probabilities(q)
-        value = self._at(bind(self._quantile, upper=upper), q)
+        value = self._at(self._quantile, q, upper)
         if not is_traced(q):
             tail = np.minimum(q, 1 - np.asarray(q))
             self._check_resolved(np.where(tail == 0, 1, tail))
@@ -116,10 +116,10 @@ class Distribution(eqx.Module):
                 ]
             )
 
-    def _at(self, kernel: Callable[..., Array], values: AnyArray) -> AnyArray:
+    def _at(self, kernel: Callable[..., Array], values: AnyArray, upper: bool) -> AnyArray:
         leaves, tree = jax.tree.flatten(self._parameters())
         values, *leaves = same_kind([values, *leaves])
-        return self._each(kernel, tree.unflatten(leaves), values)
+        return self._each(kernel, tree.unflatten(leaves), values, np.bool_(upper))
 
     def _each(
         self, kernel: Callable[..., Array], parameters: Any, values: AnyArray, *shared: Any

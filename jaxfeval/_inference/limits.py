@@ -87,13 +87,14 @@ class LimitDistribution(Distribution):
         return self._curve
 
     @staticmethod
-    def _tail(parameters: ScoreCurve, x: Array, *, upper: bool) -> Array:
+    def _tail(parameters: ScoreCurve, x: Array, upper: Array) -> Array:
         z = score(parameters, x)
-        return normal_sf(z if upper else -z)
+        return normal_sf(jnp.where(upper, z, -z))
 
     @staticmethod
-    def _quantile(parameters: ScoreCurve, q: Array, *, upper: bool) -> Array:
-        return value_at(parameters, -ndtri(q) if upper else ndtri(q))
+    def _quantile(parameters: ScoreCurve, q: Array, upper: Array) -> Array:
+        z = ndtri(q)
+        return value_at(parameters, jnp.where(upper, -z, z))
 
     @staticmethod
     def _draw(parameters: ScoreCurve, number: Array, key: Array) -> Array:

@@ -41,13 +41,13 @@ class MaxNormalDistribution(Distribution):
         return self.correlation
 
     @staticmethod
-    def _tail(parameters: Array, x: Array, *, upper: bool) -> Array:
+    def _tail(parameters: Array, x: Array, upper: Array) -> Array:
         tail = _in_chunks(max_normal_sf, x, parameters)
-        return tail if upper else 1 - tail
+        return jnp.where(upper, tail, 1 - tail)
 
     @staticmethod
-    def _quantile(parameters: Array, q: Array, *, upper: bool) -> Array:
-        tail = q if upper else 1 - q
+    def _quantile(parameters: Array, q: Array, upper: Array) -> Array:
+        tail = jnp.where(upper, q, 1 - q)
         inside = (tail > 0) & (tail < 1)
         value = _in_chunks(max_normal_isf, jnp.where(inside, tail, 0.5), parameters)
         end = jnp.where(tail == 0, jnp.inf, jnp.where(tail == 1, -jnp.inf, jnp.nan))

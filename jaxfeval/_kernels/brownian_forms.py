@@ -16,13 +16,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Float
 
-from jaxfeval._kernels.padding import epsilon, matmul
+from jaxfeval._kernels.complex_math import Points, as_complex, expm1, log1p, reciprocal, sqrt
+from jaxfeval._kernels.padding import matmul
 from jaxfeval._kernels.quadrature import gauss_legendre
 
 Scalar = Float[Array, ""]
-Points = Complex[Array, "..."]
 
 
 class Moments(NamedTuple):
@@ -54,36 +54,25 @@ def moments(p_over_r: Scalar, scheme: str) -> Moments:
     return Moments(p_over_r, 2 * jnp.sum(pairs * (1 - lag)), 4 * jnp.sum(pairs * (1 - lag) ** 2))
 
 
-def as_complex(real: Float[Array, "..."]) -> Points:
-    """The same numbers, in the complex type of their precision."""
-    return jax.lax.complex(real, jnp.zeros_like(real))
-
-
 @jax.custom_batching.sequential_vmap
 def eigenvalues(matrix: Float[Array, "n n"]) -> Float[Array, "n"]:
     """Of a symmetric matrix. A batch goes one by one: batched LAPACK calls can deadlock a CPU."""
     return jnp.linalg.eigvalsh(matrix)
 
 
-def _log1p(z: Points) -> Points:
-    """log(1 + z), without the guards against overflow that make `jnp.log1p` slow."""
-    x, y = z.real, z.imag
-    return jax.lax.complex(jnp.log1p(x * (2 + x) + y**2) / 2, jnp.arctan2(y, 1 + x))
-
-
 def fixed_cumulant(p_over_r: Scalar, a: Points, b: Points) -> Points:
     """Given G2 = (P/R) W(1)^2, G1 is normal with variance G2."""
-    return -_log1p(-as_complex(p_over_r) * (a**2 + 2 * b)) / 2
+    return -0.5 * log1p(-as_complex(p_over_r) * (a**2 + 2 * b))
 
 
 def recursive_cumulant(p_over_r: Scalar, a: Points, b: Points) -> Points:
     """In log time W(t) / sqrt(t) is an Ornstein-Uhlenbeck process, whose law Girsanov tilts."""
-    span = as_complex(jnp.log1p(p_over_r))
-    rate = jnp.sqrt(0.25 - a - 2 * b)
-    rate = jnp.where(rate == 0, epsilon(p_over_r), rate)
+    span = jnp.log1p(p_over_r)
+    rate = sqrt(0.25 - a - 2 * b)
     # cosh + q sinh / rate with exp(rate span) taken out, so that the logarithm keeps its branch.
-    excess = -jnp.expm1(-2 * rate * span) * ((rate - 0.5) ** 2 - a**2) / (2 * rate)
-    return -((rate - 0.5 + a) * span + _log1p(excess)) / 2
+    decay = expm1(as_complex(-2 * span) * rate)
+    excess = decay * (a**2 - (rate - 0.5) ** 2) * reciprocal(2 * rate)
+    return -0.5 * ((rate - 0.5 + a) * as_complex(span) + log1p(excess))
 
 
 class Resolution(NamedTuple):
@@ -173,9 +162,9 @@ def _chi_squared_parts(forms: RollingForms, a: Points, b: Points) -> Points:
         as_complex(part).reshape(-1, *[1] * a.ndim) for part in forms[2:]
     )
     a, b = a[None], b[None]
-    logs = _log1p(-2 * (a * in_first + b * in_second) - a**2 * variance)
+    logs = log1p(-2 * (a * in_first + b * in_second) - a**2 * variance)
     drift = as_complex(jnp.trace(forms.first) + jnp.sum(forms.degrees * forms.in_first))
-    return -jnp.sum(degrees * logs, axis=0) / 2 - drift * a[0]
+    return -0.5 * jnp.sum(degrees * logs, axis=0) - drift * a[0]
 
 
 def rolling_cumulant(forms: RollingForms, a: Points, b: Points) -> Points:
@@ -204,7 +193,7 @@ def rolling_cumulant(forms: RollingForms, a: Points, b: Points) -> Points:
         real, imag = a.real * first + b.real * second, a.imag * first + b.imag * second
         state = (real, imag, *[jnp.zeros_like(real[0])] * 4)
         _, pivots = jax.lax.scan(eliminate, state, jnp.arange(size, dtype=jnp.int32))
-        return _chi_squared_parts(forms, *points) - jnp.sum(_log1p(pivots), axis=0) / 2
+        return _chi_squared_parts(forms, *points) - 0.5 * jnp.sum(log1p(pivots), axis=0)
 
     a, b = jnp.broadcast_arrays(a, b)
     return jax.lax.map(block, (a.reshape(-1, 64), b.reshape(-1, 64))).reshape(a.shape)
@@ -217,6 +206,6 @@ def rolling_line_cumulant(forms: RollingForms, b: Scalar) -> Callable[[Points], 
     def cumulant(z: Points) -> Points:
         scaled = spectrum.reshape(-1, *[1] * z.ndim) * z[None]
         rest = _chi_squared_parts(forms, z, as_complex(b) * z)
-        return rest - jnp.sum(_log1p(-2 * scaled), axis=0) / 2
+        return rest - 0.5 * jnp.sum(log1p(-2 * scaled), axis=0)
 
     return cumulant

@@ -13,10 +13,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from jaxfeval._kernels.brownian_forms import Points, Scalar, as_complex
+from jaxfeval._kernels.brownian_forms import Scalar
+from jaxfeval._kernels.complex_math import Points, as_complex, reciprocal
 
 # A normal's transform decays within 45 degrees of the imaginary axis; this is halfway there.
 LEAN = math.pi / 8
+_STEP, _NODES = 0.16, 72
 
 
 class Bounds(NamedTuple):
@@ -34,7 +36,7 @@ def is_real(cumulants: Points) -> Array:
 
 def chernoff(cumulant: Callable[[Points], Points], sd: Scalar, depth: float, top: float) -> Bounds:
     """Bounds that leave exp(-depth) in each tail, from tilts of up to `top` / sd."""
-    sizes = jnp.exp(jnp.linspace(math.log(0.1), math.log(top), 64, dtype=sd.dtype))[None] / sd
+    sizes = jnp.array([[0.1 * (10 * top) ** (j / 63) for j in range(64)]], sd.dtype) / sd
     signs = jnp.array([-1, 1], sd.dtype)
     values = cumulant(as_complex(signs[:, None] * sizes))
     usable = sizes < jnp.min(jnp.where(is_real(values), jnp.inf, sizes), axis=1, keepdims=True)
@@ -48,11 +50,12 @@ def chernoff(cumulant: Callable[[Points], Points], sd: Scalar, depth: float, top
     return Bounds(signs * bounds, signs * reach, signs * tilts)
 
 
-def hyperbola(y: Array, lean: Array) -> tuple[Points, Points]:
+def hyperbola(y: Array, lean: float) -> tuple[Points, Points]:
     """The point at parameter y of a path up through 0 that leans right, and dz/dy over i."""
-    sine, cosine = jnp.sin(lean), jnp.cos(lean)
-    point = jax.lax.complex(sine * (jnp.cosh(y) - 1), cosine * jnp.sinh(y))
-    return point, jax.lax.complex(cosine * jnp.cosh(y), -sine * jnp.sinh(y))
+    sine, cosine = math.sin(lean), math.cos(lean)
+    up, down = jnp.exp(y) / 2, jnp.exp(-y) / 2
+    point = jax.lax.complex(sine * (up + down - 1), cosine * (up - down))
+    return point, jax.lax.complex(cosine * (up + down), sine * (down - up))
 
 
 def tails(
@@ -63,15 +66,18 @@ def tails(
     Four paths serve every x: through the tilt of either tail, leaning either way. Each x takes the
     one whose terms are smallest, and so cancel least; that keeps far tails to relative accuracy.
     """
-    step, count = 0.16, 72
-    y = step * (jnp.arange(count, dtype=x.dtype) + 0.5)[None]
-    path, speed = hyperbola(y, jnp.array([[LEAN], [-LEAN]] * 2, x.dtype))
+    y = jnp.array([[_STEP * (node + 0.5) for node in range(_NODES)]], x.dtype)
+    leans = (hyperbola(y, LEAN), hyperbola(y, -LEAN)) * 2
+    path, speed = (jnp.concatenate(parts) for parts in zip(*leans, strict=True))
     room = jnp.minimum(jnp.abs(bounds.tilts), jnp.abs(bounds.reach - bounds.tilts))
     tilt, scale = (as_complex(jnp.repeat(part, 2)[:, None]) for part in (bounds.tilts, room))
     z: Complex[Array, "4 n"] = tilt + scale * path
-    logs = cumulant(z) + jnp.log(step / math.pi * scale * speed / z)
+    logs, weights = cumulant(z), _STEP / math.pi * scale * speed
     # Late terms count for more, so that a path whose terms have not died out is passed over.
     sizes = (logs.real + 2 * jnp.maximum(y - 4, 0))[None] - x[:, None, None] * z.real[None]
     chosen = jnp.argmin(jnp.max(jnp.where(jnp.isnan(sizes), jnp.inf, sizes), axis=2), axis=1)
-    terms = jnp.exp(logs[chosen] - as_complex(x)[:, None] * z[chosen])
-    return jnp.sum(terms.real, axis=1), jnp.sum((terms * z[chosen]).real, axis=1)
+    paths = jnp.stack([logs, z, weights * reciprocal(z), weights])
+    logs, z, for_tail, for_density = paths[:, chosen]
+    terms = jnp.exp(logs - as_complex(x)[:, None] * z)
+    tail, density = jnp.sum((terms[None] * jnp.stack([for_tail, for_density])).real, axis=2)
+    return tail, density

@@ -15,11 +15,12 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
 from jaxfeval._kernels import brownian_forms as forms
-from jaxfeval._kernels.brownian_forms import Points, Scalar, as_complex
+from jaxfeval._kernels.brownian_forms import Scalar
+from jaxfeval._kernels.complex_math import Points, as_complex
 from jaxfeval._kernels.inversion import chernoff, tails
 from jaxfeval._kernels.quadrature import gauss_legendre
 from jaxfeval._kernels.ratio_inversion import Grid, ratio_tails
-from jaxfeval._kernels.score_curve import ScoreCurve, from_tails
+from jaxfeval._kernels.score_curve import KNOTS, ScoreCurve, from_tails
 
 LEAST_P_OVER_R, MOST_P_OVER_R, MOST_EXTRA = 0.01, 100, 200
 RESOLUTION = 1e-6
@@ -29,7 +30,6 @@ _CLOSED_FORMS = {"recursive": forms.recursive_cumulant, "fixed": forms.fixed_cum
 _FINE = forms.Resolution(leaving=15, entering=40, span=5.0, frequencies=42)
 _COARSE = forms.Resolution(leaving=5, entering=11, span=2.5, frequencies=18)
 _GRIDS = {"recursive": Grid(20, 80, 24, 0.55), "rolling": Grid(11, 40, 28, 0.46)}
-_KNOTS = 129
 
 
 def limit_curve(parameters: Float[Array, "3"], *, scheme: str, ratio: bool) -> ScoreCurve:
@@ -40,7 +40,7 @@ def limit_curve(parameters: Float[Array, "3"], *, scheme: str, ratio: bool) -> S
     valid = (inside | normal) & (n_extra >= 1) & (n_extra <= MOST_EXTRA)
     limit = _ratio_limit if ratio else _quadratic_limit
     curve = limit(jnp.where(inside, p_over_r, 1), n_extra, c, scheme)
-    line = jnp.linspace(-8, 8, curve.knots.size, dtype=parameters.dtype)
+    line = jnp.linspace(-8, 8, KNOTS, dtype=parameters.dtype)
     parts = zip(curve, (line, line, jnp.ones_like(line)), strict=True)
     return ScoreCurve(*(jnp.where(valid, jnp.where(normal, b, a), jnp.nan) for a, b in parts))
 
@@ -64,9 +64,10 @@ def _quadratic_limit(p_over_r: Scalar, n_extra: Scalar, c: Scalar, scheme: str) 
     # With few regressors the density has a spike, where knots must crowd.
     spike = -n_extra * moments.mean / 2 if scheme == "recursive" else jnp.zeros_like(sd)
     spike = jnp.clip(spike, *bounds.values)
-    finest = 0.02 * jnp.minimum(sd, n_extra / jnp.max(jnp.abs(bounds.reach)))
-    first, last = jnp.arcsinh((bounds.values - spike) / finest)
-    knots = spike + finest * jnp.sinh(jnp.linspace(first, last, _KNOTS))
+    finest = 0.01 * jnp.minimum(sd, n_extra / jnp.max(jnp.abs(bounds.reach)))
+    below, above = jnp.log(2 + jnp.abs(bounds.values - spike) / finest)
+    spread = jnp.exp((below + above) * jnp.arange(KNOTS, dtype=sd.dtype) / (KNOTS - 1) - below)
+    knots = spike + finest * (spread - 1 / spread)
     tail, density = tails(cumulant, bounds, knots)
     multiple = 1 + 2 * c
     return from_tails(multiple * knots, tail, density / multiple, least=1e-9)
@@ -84,7 +85,7 @@ def _fixed_ratio_tails(p_over_r: Scalar, n_extra: Scalar, c: Scalar) -> tuple[Ar
     pull = c * jnp.sqrt(p_over_r)
     spread = jnp.hypot(1, pull)
     lowest, highest = -pull * typical - 7 * spread, jnp.minimum(-pull * typical + 7 * spread, 7)
-    knots = jnp.linspace(lowest, highest, _KNOTS)
+    knots = jnp.linspace(lowest, highest, KNOTS)
     z = knots[:, None] + pull * chi[None]
     above, below = jnp.sum(weights * ndtr(-z), axis=1), jnp.sum(weights * ndtr(z), axis=1)
     density = jnp.sum(weights * jnp.exp(-(z**2) / 2), axis=1) / math.sqrt(2 * math.pi)

@@ -16,8 +16,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxfeval._kernels.brownian_forms import Moments, Points, Scalar, as_complex
+from jaxfeval._kernels.brownian_forms import Moments, Scalar
+from jaxfeval._kernels.complex_math import Points, as_complex, reciprocal
 from jaxfeval._kernels.inversion import chernoff, hyperbola, is_real
+from jaxfeval._kernels.score_curve import KNOTS
 
 Cumulant = Callable[[Points, Points], Points]
 
@@ -73,10 +75,10 @@ def ratio_tails(
 
     # The path goes on until exp(-b v) has died out, or the transform of a nearly normal G2 has.
     scale = 3.5 * width
-    extent = jnp.maximum(jnp.arccosh(1 + 13 / (math.sin(grid.lean) * scale * v)), 1.5)
+    extent = jnp.maximum(jnp.log(2 + 26 / (math.sin(grid.lean) * scale * v)), 1.5)
     step = (2 * extent / grid.path)[..., None]
     y = step * (jnp.arange(grid.path, dtype=dtype) - (grid.path - 1) / 2)[None, None]
-    path, speed = hyperbola(y, jnp.asarray(grid.lean, dtype))
+    path, speed = hyperbola(y, grid.lean)
     on_path = as_complex(vertex[..., None]) + as_complex(scale[..., None]) * path
     weights = speed * as_complex((scale * dv[None])[..., None] * step / (2 * math.pi))
 
@@ -92,12 +94,12 @@ def ratio_tails(
     frequencies = _SPACING * (jnp.arange(grid.frequencies, dtype=dtype) + 0.5) / sd
     transforms = jax.lax.map(transform, frequencies).T
 
-    offsets = sd * jnp.linspace(-8, 8, 65, dtype=dtype)
-    side = jnp.array([0] * 32 + [1] * 33, jnp.int32)
+    offsets = sd * jnp.linspace(-8, 8, KNOTS, dtype=dtype)
+    side = jnp.array([2 * knot // KNOTS for knot in range(KNOTS)], jnp.int32)
     s = as_complex(tilt[side]) + 1j * as_complex(frequencies[None])
     terms = transforms[side] * jnp.exp(-s * as_complex(offsets[:, None]))
     ds = _SPACING / (math.pi * sd)
     # The midpoint rule folds in the mass one period away, which is all but 1.
     folded = jnp.sign(tilt[side, 0]) / (1 + math.exp(2 * math.pi * _TILT / _SPACING))
-    tail = ds * jnp.sum((terms / s).real, axis=1) + folded
+    tail = ds * jnp.sum((terms * reciprocal(s)).real, axis=1) + folded
     return centre + offsets, tail, ds * jnp.sum(terms.real, axis=1)

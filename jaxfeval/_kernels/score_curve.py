@@ -9,10 +9,11 @@ knots that were resolved it is a straight line.
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
+
+KNOTS = 129
 
 
 class ScoreCurve(NamedTuple):
@@ -43,7 +44,8 @@ def from_tails(
     nearest = jnp.clip(index, lowest, highest)
     scores = scores[nearest] + slopes[nearest] * (knots - knots[nearest])
     # Where knots crowd, rounding can put two scores in the wrong order.
-    return ScoreCurve(knots, jax.lax.cummax(scores), slopes[nearest])
+    earlier = jnp.where(index[None] <= index[:, None], scores[None], -jnp.inf)
+    return ScoreCurve(knots, jnp.max(earlier, axis=1), slopes[nearest])
 
 
 def _piece(curve: ScoreCurve, along: Array, value: Array) -> tuple[Array, ...]:
