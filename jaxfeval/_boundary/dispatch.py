@@ -65,14 +65,20 @@ def float64() -> Iterator[None]:
         yield
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def _compiled(kernel: Callable[..., Any], batch_axes: int, series: Any, shared: tuple) -> Any:
+def _mapped(kernel: Callable[..., Any], batch_axes: int, series: Any, shared: tuple) -> Any:
     def mapped(series: Any) -> Any:
         return kernel(series, *shared)
 
     for _ in range(batch_axes):
         mapped = jax.vmap(mapped)
     return mapped(series)
+
+
+_compiled = jax.jit(_mapped, static_argnums=(0, 1))
+# JAX 0.10 still has XLA's older CPU code generator, which compiles in about half the time. Only an
+# outermost `jit` may choose it, and a NumPy caller's always is.
+_OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+_on_host = jax.jit(_mapped, static_argnums=(0, 1), compiler_options=_OLDER_GENERATOR)
 
 
 def run(
@@ -92,7 +98,7 @@ def run(
         return _compiled(kernel, len(batch), series, shared)
     if not batch:
         with float64():
-            return jax.tree.map(_to_numpy, _compiled(kernel, 0, series, shared))
+            return jax.tree.map(_to_numpy, _on_host(kernel, 0, series, shared))
     total = math.prod(batch)
     series = jax.tree.map(lambda x: x.reshape(total, *x.shape[len(batch) :]), series)
     if chunk is None:
@@ -103,10 +109,10 @@ def run(
         # A short last chunk repeats a series, so that every chunk has the one compiled shape.
         short = np.minimum(np.arange(start, start + size), total - 1)
         rows = slice(start, start + size) if start + size <= total else short
-        return _compiled(kernel, 1, jax.tree.map(lambda x: x[rows], series), shared)
+        return _on_host(kernel, 1, jax.tree.map(lambda x: x[rows], series), shared)
 
     with float64():
-        shapes = _compiled.eval_shape(
+        shapes = _on_host.eval_shape(
             kernel, 1, jax.tree.map(lambda x: _rows(x, size), series), shared
         )
     answers = jax.tree.map(lambda x: np.empty((total, *x.shape[1:]), x.dtype), shapes)

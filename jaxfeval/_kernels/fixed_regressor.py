@@ -4,7 +4,7 @@ With the regressors held fixed a forecast is linear in the target. Each window's
 once, and a draw costs a running sum with no solve.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -86,18 +86,15 @@ def draw(
 ) -> Float[Array, "D *shape"]:
     """The statistic of each numbered artificial sample."""
     design, fitted, shocks, theta, rows, gains = prepared
-    weights = normals(key, jnp.arange(len(shocks), dtype=jnp.int32), numbers).astype(shocks.dtype)
-    targets = fitted[:, None] + moving_average(shocks[:, None] * weights, theta)
-    if len(theta):  # The moving average spills into the padding.
-        targets = masked(targets, design.pairs)
+    weights = normals(key, jnp.arange(len(shocks), dtype=jnp.int32), numbers)
+    # The normals are an argument of the CPU's routine so that they are made once, not once a lag.
     errors = lax.platform_dependent(
-        targets,
-        rows,
-        gains,
+        (weights, fitted, shocks, tuple(theta), rows, gains),
         design.windows,
-        cpu=partial(as_one_cpu_kernel, partial(linear_errors, map_windows=scan_windows)),
-        default=partial(linear_errors, map_windows=parallel_windows),
+        cpu=partial(as_one_cpu_kernel, partial(_errors, map_windows=scan_windows)),
+        default=partial(_errors, map_windows=parallel_windows),
     )
+    targets = masked(_targets(weights, fitted, shocks, theta), design.pairs)
 
     def one(target: Array, errors: Array) -> Array:
         actual, artificial = design.at_origins(target), replace(design, target=target)
@@ -105,3 +102,12 @@ def draw(
 
     # A statistic sums over time, which is fastest along the minor axis.
     return jax.vmap(one, in_axes=(1, 0))(targets, errors.transpose(2, 1, 0))
+
+
+def _targets(weights: Array, fitted: Array, shocks: Array, theta: Iterable[Array]) -> Array:
+    return fitted[:, None] + moving_average(shocks[:, None] * weights.astype(shocks.dtype), theta)
+
+
+def _errors(arrays: tuple, windows: Windows, map_windows: MapWindows) -> Array:
+    *recipe, rows, gains = arrays
+    return linear_errors(_targets(*recipe), rows, gains, windows, map_windows)

@@ -1,5 +1,7 @@
 """Moving-average errors: the filter, its inverse, and a fit by nonlinear least squares."""
 
+from collections.abc import Iterable
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
@@ -10,35 +12,28 @@ from jaxfeval._kernels.solve import solve_symmetric
 MOST_STEPS = 200
 
 
-def moving_average(shocks: Float[Array, "N *rest"], theta: Float[Array, "q"]) -> Array:
+def moving_average(shocks: Float[Array, "N *rest"], theta: Iterable[Array]) -> Array:
     """e[s] + theta_1 e[s-1] + ... + theta_q e[s-q], from zeros before the sample."""
     return sum((weight * lagged(shocks, lag) for lag, weight in enumerate(theta, 1)), shocks)
 
 
 def innovations(values: Float[Array, "N"], theta: Float[Array, "q"]) -> Float[Array, "N"]:
-    """The shocks whose `moving_average` is `values`."""
-    return lax.platform_dependent(values, theta, cpu=scan_innovations, default=parallel_innovations)
+    """The shocks whose `moving_average` is `values`.
 
+    All rows are worked on at once: each pass doubles the span that a row's state has absorbed.
+    """
+    order, index = len(theta), jnp.arange(len(values), dtype=jnp.int32)
 
-def scan_innovations(values: Array, theta: Array) -> Array:
-    """`innovations`, one row after another."""
+    def double(state: tuple[Array, Array], level: Array) -> tuple[tuple[Array, Array], None]:
+        states, power = state
+        span = jnp.int32(1) << level
+        earlier = jnp.where((index >= span)[None], jnp.roll(states, span, axis=1), 0)
+        return (states + matmul(power, earlier), matmul(power, power)), None
 
-    def step(recent: Array, value: Array) -> tuple[Array, Array]:
-        shock = value - jnp.sum(theta * recent)
-        return jnp.concatenate([shock[None], recent[:-1]]), shock
-
-    return lax.scan(step, jnp.zeros_like(theta), values)[1]
-
-
-def parallel_innovations(values: Array, theta: Array) -> Array:
-    """`innovations` for all rows at once, by doubling the span that each state has absorbed."""
-    order = len(theta)
-    power = jnp.concatenate([-theta[None], jnp.eye(order - 1, order, dtype=theta.dtype)])
-    states = jnp.pad(values[:, None], ((0, 0), (0, order - 1)))
-    for level in range((len(values) - 1).bit_length()):
-        states = states + matmul(lagged(states, 1 << level), power.T)
-        power = matmul(power, power)
-    return states[:, 0]
+    companion = jnp.concatenate([-theta[None], jnp.eye(order - 1, order, dtype=theta.dtype)])
+    start = jnp.pad(values[None], ((0, order - 1), (0, 0))), companion
+    levels = jnp.arange((len(values) - 1).bit_length(), dtype=jnp.int32)
+    return lax.scan(double, start, levels)[0][0][0]
 
 
 def fit_moving_average(

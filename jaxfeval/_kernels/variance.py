@@ -99,7 +99,12 @@ def long_run_variance(
     """`long_run_covariance` of one series."""
     if estimator.prewhiten:
         return long_run_covariance(deviations[:, None], size, estimator)[0, 0]
-    return mean(deviations * _filtered(deviations[:, None], size, estimator)[:, 0], size)
+    if estimator.lags == 0:
+        return mean(deviations**2, size)
+    # XLA's CPU sums are many times slower with a chain of multiply-adds fused in. They do not fuse
+    # a selection, so the mask, which changes nothing, keeps the filter apart.
+    filtered = masked(_filtered(deviations[:, None], size, estimator)[:, 0], size)
+    return mean(deviations * filtered, size)
 
 
 def positive_variance(

@@ -63,11 +63,11 @@ def test_one_set_of_regressors_serves_a_batch_of_targets():
 
 
 def levels(y, X):
-    return y + 1e6, X + [0, 1e6, -3e6]
+    return y + 1e6, X + np.array([0, 1e6, -3e6])
 
 
 def constant_last(y, X):
-    return y, (X + [0, 1e6, 2e6])[:, ::-1]
+    return y, (X + np.array([0, 1e6, 2e6]))[:, ::-1]
 
 
 def calendar_year(y, X):

@@ -41,8 +41,7 @@ def test_parallel_bootstrap_errors_equal_the_scan(scheme):
 
 
 @pytest.mark.parametrize("theta", [[0.7], [0.9, 0.5, -0.2]])
-def test_both_inverse_filters_match_scipy(theta):
+def test_the_parallel_inverse_filter_matches_scipy(theta):
     values = np.random.default_rng(2).normal(size=50)
-    for path in (moving_average.scan_innovations, moving_average.parallel_innovations):
-        ours = jax.jit(path)(values, jnp.asarray(theta))
-        np.testing.assert_allclose(ours, signal.lfilter([1], [1, *theta], values), atol=1e-10)
+    ours = jax.jit(moving_average.innovations)(values, jnp.asarray(theta))
+    np.testing.assert_allclose(ours, signal.lfilter([1], [1, *theta], values), atol=1e-10)
