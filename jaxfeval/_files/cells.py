@@ -13,9 +13,6 @@ EMPTY, MISSING, NUMBER, DATE, WORD = range(5)
 # What a number shows of the decimal mark. 1.234 and 1,234 show nothing: each has two readings.
 NO_MARK, POINT, COMMA, POINT_OR_THOUSANDS, COMMA_OR_THOUSANDS = range(5)
 
-_EXPONENT = r"(?:e[+-]?\d+)?"
-_WITH_POINT = rf"[+-]?(?:\d+\.?\d*|\.\d+){_EXPONENT}"
-_WITH_COMMA = rf"[+-]?\d*,\d+{_EXPONENT}"
 # Groups of two are India's: 12,34,567.
 _GROUPED_WITH_POINT = r"[+-]?[1-9]\d{0,2}(?:(?:,\d\d)*(?:,\d{3})+)(?:\.\d*)?"
 _GROUPED_WITH_COMMA = r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"
@@ -53,13 +50,24 @@ class Cells:
     def at(self, index: int | np.integer) -> str:
         return self.text[int(index)].as_py()
 
+    def with_thousands(self, *marks: int) -> "Cells":
+        """The cells, with the numbers that carry these marks read as thousands."""
+        value, grouped = self.value.copy(), np.isin(self.mark, marks)
+        value[grouped] = np.round(1000 * value[grouped])
+        return Cells(self.text, self.kind, value, self.mark)
+
     def count(self, *kinds: int) -> int:
         return sum(int(np.count_nonzero(self.kind == kind)) for kind in kinds)
 
 
 def matches(text: pa.Array, pattern: str) -> np.ndarray:
     """Which cells match the pattern from end to end, in any case."""
-    found = pc.match_substring_regex(text, f"(?i)^(?:{pattern})$")
+    if not len(text):  # Compiling the pattern would be most of a small file's time.
+        return np.zeros(0, bool)
+    return _mask(pc.match_substring_regex(text, f"(?i)^(?:{pattern})$"))
+
+
+def _mask(found: pa.Array) -> np.ndarray:
     return found.to_numpy(zero_copy_only=False)
 
 
@@ -86,10 +94,11 @@ def from_text(text: pa.Array, na_values: tuple[str, ...] = ()) -> Cells:
     )
     is_word = kind[rest] == WORD
     words = rest[is_word]
-    value[words], mark[words] = _dressed_numbers(plain.filter(is_word))
+    if len(words):
+        value[words], mark[words] = _dressed_numbers(plain.filter(is_word))
     kind[~np.isnan(value)] = NUMBER
     if na_values:
-        named = pc.is_in(text, pa.array(na_values, text.type)).to_numpy(zero_copy_only=False)
+        named = _mask(pc.is_in(text, pa.array(na_values, text.type)))
         kind[named & (kind == WORD)] = MISSING
     return Cells(text, kind, value, mark)
 
@@ -102,21 +111,20 @@ def _plain_numbers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     """Values and marks of numbers with at most one point or comma."""
     value = np.full(len(text), np.nan)
     mark = np.zeros(len(text), np.int8)
-    for sign, pattern, sure, unsure in (
-        (".", _WITH_POINT, POINT, POINT_OR_THOUSANDS),
-        (",", _WITH_COMMA, COMMA, COMMA_OR_THOUSANDS),
+    short = pc.binary_length(text).to_numpy() <= len("-123.456")
+    has_comma = _mask(pc.match_substring(text, ","))
+    for rows, sign, sure, unsure in (
+        (np.flatnonzero(~has_comma), ".", POINT, POINT_OR_THOUSANDS),
+        (np.flatnonzero(has_comma), ",", COMMA, COMMA_OR_THOUSANDS),
     ):
-        found = matches(text, pattern)
-        numbers = text.filter(found)
-        value[found] = _floats(pc.replace_substring(numbers, ",", ".") if sign == "," else numbers)
-        mark[found] = np.select(
-            [
-                matches(numbers, rf"[+-]?[1-9]\d{{0,2}}[{sign}]\d{{3}}"),
-                pc.match_substring(numbers, sign).to_numpy(zero_copy_only=False),
-            ],
-            [unsure, sure],
-            NO_MARK,
-        )
+        rows = rows[
+            matches(text.take(rows), rf"[+-]?(?:\d+[{sign}]?\d*|[{sign}]\d+)(?:e[+-]?\d+)?")
+        ]
+        numbers = text.take(rows)
+        value[rows] = _floats(pc.replace_substring(numbers, ",", ".") if sign == "," else numbers)
+        mark[rows[_mask(pc.match_substring(numbers, sign))]] = sure
+        rows = rows[short[rows]]
+        mark[rows[matches(text.take(rows), rf"[+-]?[1-9]\d{{0,2}}[{sign}]\d{{3}}")]] = unsure
     return value, mark
 
 

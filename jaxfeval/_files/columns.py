@@ -78,11 +78,8 @@ def _decimal_marks(cells: Cells) -> set[str]:
 def _numbers(table: Table, name: str, shown: set[str], notes: Notes) -> np.ndarray:
     """A column's values, with 1.234 and 1,234 read by the decimal mark that other cells show."""
     cells = table.columns[name]
-    values = cells.value.copy()
     unsure = np.flatnonzero(cells.mark >= POINT_OR_THOUSANDS)
-    if not len(unsure):
-        return values
-    if len(shown) != 1:
+    if len(unsure) and len(shown) != 1:
         has_comma = (cells.mark == COMMA_OR_THOUSANDS).any()
         if shown or table.separator == ";" or (has_comma and table.separator != ","):
             raise InputError(
@@ -91,9 +88,7 @@ def _numbers(table: Table, name: str, shown: set[str], notes: Notes) -> np.ndarr
             )
         if has_comma or table.separator != ",":
             notes.add('The decimal mark was taken to be a point; if it is not, give decimal=",".')
-    thousands = cells.mark == (POINT_OR_THOUSANDS if shown == {","} else COMMA_OR_THOUSANDS)
-    values[thousands] = np.round(1000 * values[thousands])
-    return values
+    return cells.with_thousands(POINT_OR_THOUSANDS if shown == {","} else COMMA_OR_THOUSANDS).value
 
 
 def _stray_message(table: Table, name: str, strays: np.ndarray) -> str:

@@ -83,7 +83,7 @@ def _is_year(values: np.ndarray) -> np.ndarray:
 
 def _stamps(year: np.ndarray, month: np.ndarray, day: np.ndarray | int = 1) -> pd.DatetimeIndex:
     """The dates, with NaT for those that the calendar lacks."""
-    valid = np.isin(month, range(1, 13)) & np.isin(day, range(1, 32)) & np.isfinite(year)
+    valid = np.isin(month, range(1, 13)) & np.isin(day, range(1, 32)) & _is_year(year)
     months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(int).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int)
     valid &= days.astype("datetime64[M]") == months
@@ -115,7 +115,7 @@ def _from_numbers(column: DateColumn, notes: Notes) -> pd.Index:
         return _from_fractions(column)
     if typical >= 1e7:
         stamps = _stamps(values // 10_000, values // 100 % 100, values % 100)
-        column.check(stamps.notna() & _is_year(values // 10_000))
+        column.check(stamps.notna())
         return with_frequency(stamps)
     short = values < 1e5
     year, part = np.where(short, np.divmod(values, 10), np.divmod(values, 100))
@@ -123,7 +123,8 @@ def _from_numbers(column: DateColumn, notes: Notes) -> pd.Index:
     if is_quarters or not short.all():
         column.check(_is_year(year) & is_whole)
         if (year == year[0]).all() or np.median(np.diff(np.sort(year))) <= 10:
-            return _periods(column, year, part, _quarters_or_months(year, part, short=short.all()))
+            period = _quarters_or_months(year, part, short=bool(short.all()))
+            return _periods(column, year, part, period)
     column.check((values > 60) & (values < 80_000))
     seconds = np.round(86_400 * values).astype("timedelta64[s]")
     stamps = pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds)
@@ -184,9 +185,10 @@ def _from_text(column: DateColumn, day_first: bool | None, notes: Notes) -> pd.I
         [*names, "month"],
         "day",
     )
-    middle = len(form) // 2
+    _, starts, counts = np.unique(form, return_index=True, return_counts=True)
+    usual = starts[np.argmax(counts)]
     column.check(
-        form == form[middle], f"is of another frequency than {quoted(column.cells.at(middle))}"
+        form == form[usual], f"is of another frequency than {quoted(column.cells.at(usual))}"
     )
     year = _with_century(column, fields["year"], notes)
     if form[0] == "part":
@@ -199,9 +201,9 @@ def _from_text(column: DateColumn, day_first: bool | None, notes: Notes) -> pd.I
         # An ISO week is stamped with its Monday; week 1 holds 4 January.
         column.check((fields["week"] >= 1) & (fields["week"] <= 53))
         fourth = _stamps(year, np.ones_like(year), 4)
-        return fourth + (7 * (fields["week"].astype(int) - 1) - fourth.weekday.to_numpy()).astype(
-            "timedelta64[D]"
-        )
+        return fourth + (
+            7 * (fields["week"].astype(int) - 1) - fourth.day_of_week.to_numpy()
+        ).astype("timedelta64[D]")
     clock = _clock(column, fields)
     fixed = np.isnan(first)
     readings = {

@@ -11,7 +11,15 @@ import pyarrow as pa
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import nearest
 from jaxfeval._files import spellings
-from jaxfeval._files.cells import DATE, NUMBER, WORD, from_text, matches
+from jaxfeval._files.cells import (
+    COMMA_OR_THOUSANDS,
+    DATE,
+    NUMBER,
+    POINT_OR_THOUSANDS,
+    WORD,
+    from_text,
+    matches,
+)
 from jaxfeval._files.dates import DateColumn, read_dates, read_split_dates
 from jaxfeval._files.grid import Table
 from jaxfeval._files.notes import Notes, listed
@@ -27,10 +35,17 @@ def take_dates(
     for name in date or ():
         if name not in table.columns:
             raise InputError(f"date={name!r} is not a column. {nearest(name, table.columns)}")
-    names = _find_columns(table, notes) if date is None else list(date)
+    # A spreadsheet's number format turns the year 1959 into 1,959 as well.
+    ungrouped = {
+        name: cells.with_thousands(POINT_OR_THOUSANDS, COMMA_OR_THOUSANDS)
+        for name, cells in table.columns.items()
+        if name in (date or ()) or re.search("(?i)date|year|yyyy", name)
+    }
+    source = dataclasses.replace(table, columns=table.columns | ungrouped)
+    names = _find_columns(source, notes) if date is None else list(date)
     if not names:
         return None, table
-    columns = [DateColumn(table, name) for name in names]
+    columns = [DateColumn(source, name) for name in names]
     if len(columns) == 1:
         index = read_dates(columns[0], day_first, notes)
     else:
@@ -55,7 +70,7 @@ def _find_columns(table: Table, notes: Notes) -> list[str]:
         return [name for pattern in patterns for name in columns if pattern.fullmatch(name)]
 
     def is_large(name: str) -> bool:
-        return 2 * np.count_nonzero(columns[name].value >= 1000) > columns[name].count(NUMBER, WORD)
+        return 2 * int((columns[name].value >= 1000).sum()) > columns[name].count(NUMBER, WORD)
 
     headed = called(spellings.DATE_NAME)
     spelt = [name for name, cells in columns.items() if 2 * cells.count(DATE) > n_rows]
@@ -65,6 +80,7 @@ def _find_columns(table: Table, notes: Notes) -> list[str]:
     numbered = [name for name in headed if is_large(name) and name not in years]
     if spelt and (len(columns[spelt[0]].text.unique()) > 1 or not (years or numbered)):
         if len(spelt) > 1:
+            _check_one_calendar(table, spelt)
             notes.add(
                 f'The rows are dated by {spelt[0]!r}; for another column, give date="{spelt[1]}".'
             )
@@ -81,13 +97,25 @@ def _find_columns(table: Table, notes: Notes) -> list[str]:
         notes.add(f"Column {first[0]!r} was read as dates; if it holds data, give date=False.")
         return first
     _check_upright(table)
-    if unread := [name for name in headed if columns[name].count(WORD) > n_rows / 2]:
+    if unread := [name for name in headed if columns[name].count(WORD, NUMBER) > n_rows / 2]:
         notes.add(
             f"The rows were left in the file's order, since {listed(unread)} is not in a known "
             "form of dates, such as 1954-01-31 or 1954Q1.",
-            warn=bool(matches(columns[unread[0]].text, r".*\d.*").any()),
+            warn=bool(matches(columns[unread[0]].text, r".*\d\D+\d\d.*").all()),
         )
     return []
+
+
+def _check_one_calendar(table: Table, names: list[str]) -> None:
+    """Refuse tables that stand side by side, each with dates of its own under the same heading."""
+    first, *others = names
+    for name in others:
+        is_twin = re.fullmatch(rf"({re.escape(first)}|column)_\d+", name)
+        if is_twin and table.columns[name].text != table.columns[first].text:
+            raise InputError(
+                f"The dates in {first!r} and {name!r} differ, as those of two tables side by side "
+                f'do; save each in a file of its own, or date all rows with date="{first}".'
+            )
 
 
 def _has_fractions(table: Table, name: str) -> bool:
@@ -105,8 +133,10 @@ def _runs_evenly(table: Table, name: str) -> bool:
     if not index.is_unique or not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
         return False
     index = index.sort_values()
+    if len(index) == 1:
+        return True
     if isinstance(index, pd.PeriodIndex):
-        return bool(len(index) == 1 or (np.diff(index.asi8) == 1).mean() >= 0.7)
+        return bool((np.diff(index.asi8) == 1).mean() >= 0.7)
     # Any rising number would pass for a spreadsheet's count of days, which leaves a note.
     return not notes.said and gaps(index).mean() <= 0.3
 

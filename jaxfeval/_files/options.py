@@ -41,7 +41,8 @@ def checked(**given: Any) -> Options:
     options: dict[str, Any] = {
         name: None if value is None else checks[name](value) for name, value in given.items()
     }
-    return Options(**options | {"na_values": options["na_values"] or ()})
+    options["na_values"] = options["na_values"] or ()
+    return Options(**options)
 
 
 def local_paths(paths: Any) -> list[Path]:

@@ -80,7 +80,7 @@ SUMMARY_LABEL = re.compile(
     re.I,
 )
 UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[%$€£].*|(in )?(per ?cent|pct|index|units?|usd|eur|gbp|bn|[mb]illions?"
-    r"|thousands?|points|bps?|text|number|count|kg)\b.*",
+    r"[(\[].*[)\]]|.*[%$€£].*|.*= ?100|(in )?(per ?cent|pct|index|units?|usd|eur|gbp|bn"
+    r"|[mb]illions?|thousands?|points|bps?|text|number|count|kg)\b.*",
     re.I,
 )

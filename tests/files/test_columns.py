@@ -74,6 +74,8 @@ def test_stray_word_stays_and_is_named_on_use(read, row, template):
 
 def test_row_of_words_inside_an_undated_table_is_not_dropped(read):
     assert list(read("x\n1\n2\noops\n4\n")["x"]) == [1, 2, "oops", 4]
+    assert list(read("x,y\n1,1\ntbd,tbd\n3,3\n4,4\n")["x"]) == [1, "tbd", 3, 4]
+    assert list(read("x,y\noops,1\n1300,2\n1400,3\n")["x"]) == ["oops", 1300, 1400]
 
 
 def test_text_stays_as_written(read):

@@ -62,6 +62,7 @@ def test_full_dates(read, index, spelling):
         (QUARTERS, lambda p: f"{3 * p.quarter}/1/{p.year}"),
         (QUARTERS, lambda p: serial(p.start_time)),
         (YEARS, lambda p: p.year),
+        (YEARS, lambda p: f"{p.year:,}"),
         (DAYS, serial),
         (DAYS, lambda day: f"{day}-05:00"),
     ],
@@ -155,6 +156,11 @@ def test_holiday_is_noted_and_a_missing_week_warns(read):
 def test_hours_stay_in_order_when_the_clocks_go_back(read):
     hours = pd.date_range("2020-10-25", periods=6, freq="h", tz="Europe/Berlin")
     assert list(read(table(hours)).index) == list(hours.tz_convert(None))
+
+
+def test_iso_weeks_are_their_mondays(read):
+    mondays = pd.date_range("2020-12-14", periods=5, freq="7D", unit="us")
+    check(read(table(mondays.strftime("%G-W%V"))), mondays)
 
 
 def test_unknown_spelling_warns(read):

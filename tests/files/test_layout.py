@@ -59,6 +59,8 @@ FORMS = {
     "second table": lines(TEXT, "Annual", HEADER, "2019,1,2", "2020,3,4"),
     "second table, same dates": lines(TEXT, "date,low,high", ROWS),
     "second table, wider": lines(TEXT, "model,a,b,c,d", ["x,1,2,3,4"] * 6),
+    "second table, longer": lines(TEXT, "year,a,b", [f"{y},1,2" for y in range(1950, 2000)]),
+    "date of the export below": lines(TEXT, "2024-01-31"),
     "second table, headed by years": lines(TEXT, "model,2019,2020", "ar,1,2", "rw,3,4"),
     "newest first": lines(HEADER, ROWS[::-1]),
     "shuffled": lines(HEADER, ROWS[2:], ROWS[:2]),
@@ -79,12 +81,12 @@ UNDATED = {
     "title": lines("Forecasts for 2020", "Rows,5", "", NAMES, VALUES),
     "source above": lines("Source,FRED", NAMES, VALUES),
     "units": lines(NAMES, "%,%", VALUES),
+    "rule": lines(NAMES, "---,---", VALUES),
     "empty row": lines(NAMES, VALUES[:2], "", VALUES[2:]),
     "header repeated": lines(NAMES, VALUES[:2], NAMES, VALUES[2:]),
     "totals": lines(NAMES, VALUES, "Total,6.625"),
     "notes": lines(NAMES, VALUES, "", "Made in March, 2024"),
     "second table": lines(NAMES, VALUES, "", "low,high", "1,2", "3,4"),
-    "second table at once": lines(NAMES, VALUES, "low,high", "1,2", "3,4"),
 }
 
 
@@ -145,6 +147,12 @@ def test_rows_named_like_summaries_stay_in_a_column_of_names(read):
     assert list(read("model,mse\nmean,1\nar,2\nmedian,3\n")["model"]) == ["mean", "ar", "median"]
 
 
+@pytest.mark.parametrize("below", [["oops"], ["low,high", "1,2", "3,4"]])
+def test_word_that_touches_an_undated_table_warns(read, below):
+    with pytest.warns(jfe.InferenceWarning, match="Skipped line 7"):
+        np.testing.assert_array_equal(read(lines(NAMES, VALUES, below)), CLEAN)
+
+
 def test_last_row_cut_short_warns(read):
     with pytest.warns(jfe.InferenceWarning, match="too few or too many cells, first line 6"):
         read(TEXT[: TEXT.rindex(",")])
@@ -160,6 +168,7 @@ def test_last_row_cut_short_warns(read):
         (TEXT.replace("2.25", '"2.25').replace("4.5", '4.5"'), "quotation mark on line 3"),
         (TEXT.replace("4.5", "4\0\0\0"), "damaged"),
         (TEXT.encode("utf-16")[:-1], "not valid utf-16"),
+        ("date,a,date,b\n2020Q1,1,2020Q2,5\n2020Q2,2,2020Q3,6\n", "side by side"),
         ("<!DOCTYPE html><p>404</p>", "web page"),
         (b"\x1f\x8b\x08\x00", "unpack it"),
         ("name,2019,2020,2021,2022\ngdp,1,2,3,4\ncpi,1,2,3,4\n", "transpose"),

@@ -196,6 +196,7 @@ def test_missing_extra_gives_the_install_command(read, monkeypatch):
         read("x\n1\n")
 
 
+@pytest.mark.slow
 def test_importing_the_package_loads_no_file_library():
     code = "import sys, jaxfeval; print({'pandas', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
