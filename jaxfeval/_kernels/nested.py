@@ -39,12 +39,12 @@ def enc_new(benchmark: Errors, rival: Errors, size: Size, variance: Estimator) -
 
 def mse_t(benchmark: Errors, rival: Errors, size: Size, variance: Estimator) -> Value:
     """MSE-T: the t statistic of the difference in squared errors."""
-    return _mean_t((benchmark - rival) * (benchmark + rival), size, variance)
+    return mean_t((benchmark - rival) * (benchmark + rival), size, variance)
 
 
 def enc_t(benchmark: Errors, rival: Errors, size: Size, variance: Estimator) -> Value:
     """ENC-T (eq. 1), which is also Clark and West's t: their adjusted difference is twice this."""
-    return _mean_t(benchmark * (benchmark - rival), size, variance)
+    return mean_t(benchmark * (benchmark - rival), size, variance)
 
 
 def mse_reg(benchmark: Errors, rival: Errors, size: Size, variance: Estimator) -> Value:
@@ -89,7 +89,8 @@ def _over_mse(total: Array, rival: Errors, size: Size) -> Value:
     return jnp.where(perfect, jnp.inf, divide(total, mse)), flag(Status.ZERO_VARIANCE, perfect)
 
 
-def _mean_t(values: Errors, size: Size, variance: Estimator) -> Value:
+def mean_t(values: Errors, size: Size, variance: Estimator) -> Value:
+    """The t statistic of a mean. The sample variance gets the divisor P - 1, as in the paper."""
     t = studentize(values, size, variance)
     if not variance.is_sample:
         return t.statistic, t.status

@@ -1,0 +1,205 @@
+"""Clark and McCracken's procedures for two models that may be the same in population."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxfeval._boundary.arrays import AnyArray, namespace
+from jaxfeval._boundary.dispatch import bind
+from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.options import probability
+from jaxfeval._boundary.tables import Block, Table, number, pvalue_text
+from jaxfeval._forecasts.forecasts import Forecasts
+from jaxfeval._forecasts.samples import check_design, check_forecasts, on_samples, relations
+from jaxfeval._hypotheses.nested_driver import pairwise_tails
+from jaxfeval._hypotheses.result import TestResult, Wording, conclude
+from jaxfeval._inference.bootstrap import DEFAULT_DRAWS, FixedRegressorBootstrap, Tails
+from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
+from jaxfeval._kernels.distributions import normal_sf
+from jaxfeval._kernels.overlapping import mse_t_and_variance
+from jaxfeval._kernels.sample import Sample
+from jaxfeval._kernels.status import Status
+from jaxfeval._kernels.variance import Estimator
+
+
+class OverlappingResult(TestResult):
+    """The outcome of `overlapping_models`. Every test of accuracy in it is two-sided.
+
+    Attributes
+    ----------
+    statistic
+        MSE-t. A positive one favours the rival.
+    pvalue, reject_one_step
+        The one-step procedure: MSE-t must lie beyond both its normal and bootstrap critical values.
+    variance_statistic, variance_pvalue
+        P S_dd, and its test of the null that only the common regressors matter.
+    reject_two_step
+        The two-step procedure: the variance test rejects, and then MSE-t against the normal does.
+    normal_pvalue, reject_exact
+        MSE-t against the normal, which is exact under the fixed scheme, or if P/R is near zero.
+    bootstrap_pvalue
+        MSE-t against the bootstrap alone, which is valid if only the common regressors matter.
+    null_draws, variance_draws
+        The bootstrap's two statistics, if it was asked to keep them.
+    level
+        The significance level of the three decisions. A series with no answer rejects nothing.
+    """
+
+    variance_statistic: AnyArray = eqx.field(kw_only=True)
+    variance_pvalue: AnyArray = eqx.field(kw_only=True)
+    normal_pvalue: AnyArray = eqx.field(kw_only=True)
+    bootstrap_pvalue: AnyArray = eqx.field(kw_only=True)
+    variance_draws: AnyArray | None = eqx.field(kw_only=True)
+    level: float = eqx.field(kw_only=True, static=True)
+
+    @property
+    def reject_one_step(self) -> AnyArray:
+        """Whether the one-step procedure rejects equal accuracy."""
+        return self._rejects(self.pvalue)
+
+    @property
+    def reject_two_step(self) -> AnyArray:
+        """Whether the two-step procedure rejects equal accuracy."""
+        return self._rejects(self.variance_pvalue) & self.reject_exact
+
+    @property
+    def reject_exact(self) -> AnyArray:
+        """Whether MSE-t lies beyond its normal critical values."""
+        return self._rejects(self.normal_pvalue)
+
+    def _rejects(self, pvalue: AnyArray) -> AnyArray:
+        # A bootstrap's p-value can equal the level, and rounding must not decide that case.
+        return pvalue <= self.level * (1 + 4 * float(np.finfo(pvalue.dtype).eps))
+
+    def _columns(self) -> dict[str, AnyArray]:
+        tests = ("variance_statistic", "variance_pvalue", "normal_pvalue", "bootstrap_pvalue")
+        decisions = ("reject_one_step", "reject_two_step", "reject_exact")
+        return super()._columns() | {name: getattr(self, name) for name in tests + decisions}
+
+    def _findings(self) -> list[Block]:
+        if self._batch() or self._axis():
+            return [self._table()]
+        statistic, level = float(self.statistic), f"{100 * self.level:g}%"
+        differ = "is" if self._rejects(self.variance_pvalue) else "is not"
+        text = (
+            f"Variance test: P S_dd {number(float(self.variance_statistic))}, p-value "
+            f"{pvalue_text(float(self.variance_pvalue))}. That only the common regressors matter "
+            f"{differ} rejected at the {level} level.\nMSE-t {number(statistic)}"
+        )
+        text += f", which favours {self.names[statistic > 0]!r}." if abs(statistic) > 0 else "."
+        fixed = self._about.scheme == "fixed"
+        procedures = {
+            "procedure": ["one-step", "two-step", "exact"],
+            "pvalue": [
+                float(self.pvalue),
+                max(float(self.variance_pvalue), float(self.normal_pvalue)),
+                float(self.normal_pvalue),
+            ],
+            f"rejects at {level}": map(
+                bool, (self.reject_one_step, self.reject_two_step, self.reject_exact)
+            ),
+            "size": ["at most the level"] * 2 + ["the level" + " if P/R is near 0" * (not fixed)],
+        }
+        return [text, Table.of(procedures)]
+
+
+def overlapping_models(
+    forecasts: Forecasts,
+    *,
+    draws: int = DEFAULT_DRAWS,
+    key: Any = 0,
+    level: float = 0.05,
+    variance: Any = None,
+    keep_draws: bool = False,
+) -> OverlappingResult:
+    """Clark and McCracken's tests of equal mean squared error, for models that may overlap.
+
+    Each model has regressors that the other lacks. If those all have zero coefficients, the models
+    are the same in population, and MSE-t = sqrt(P) mean(d) / sqrt(S_dd) is not normal. Here d is
+    the difference in squared errors and S_dd its variance. If they do not, it is normal. The
+    one-step and two-step procedures hold their level in both cases, using a fixed-regressor
+    bootstrap from the common regressors. The paper prefers the one-step, which gives `pvalue`.
+
+    Parameters
+    ----------
+    forecasts
+        Made by `forecast`. No rival may nest the benchmark, or be nested in it.
+    draws, key, keep_draws
+        As in `FixedRegressorBootstrap`.
+    level
+        The significance level of each step.
+    variance
+        "sample", a kernel's name or a `HAC`. By default the sample variance at one step. The paper
+        stops there; above it, Bartlett's kernel with floor(1.5 h) lags.
+
+    References
+    ----------
+    Clark and McCracken (2011), Tests of equal forecast accuracy for overlapping models, section 3.
+
+    Examples
+    --------
+    >>> import jaxfeval as jfe
+    >>> models = [jfe.Model(2, ["unemp"]), jfe.Model(2, ["tbilrate"])]
+    >>> fc = jfe.forecast(jfe.datasets.us_macro(), "infl", models, window=100)
+    >>> result = jfe.overlapping_models(fc, level=0.10)
+    >>> print(f"{result.statistic:.2f}", result.reject_one_step, result.reject_two_step)
+    1.56 False False
+    """
+    check_forecasts(forecasts, "overlapping_models")
+    check_design(forecasts, "overlapping_models", "use diebold_mariano")
+    for rival, relation in zip(forecasts.names[1:], relations(forecasts) or (), strict=True):
+        if relation in ("nested", "nesting"):
+            raise InputError(
+                f"{forecasts.names[0]!r} and {rival!r} are nested, and overlapping_models needs "
+                "each to have a regressor of its own; use clark_west or mse_f, smaller model first."
+            )
+    level, count = probability("level", level), forecasts.actual.shape[-1]
+    bootstrap = FixedRegressorBootstrap(draws, key=key, keep_draws=keep_draws)
+    estimator = resolve_variance(variance, overlap_variance(forecasts.horizon, count), count)
+    xp, rivals = namespace(forecasts.actual), range(1, len(forecasts.names))
+    pairs = [forecasts] if len(rivals) == 1 else [forecasts.select(0, rival) for rival in rivals]
+    each = [on_samples(bind(_observed, variance=estimator), pair) for pair in pairs]
+    observed, unit, upper, lower, status = (xp.stack(x, axis=-1) for x in zip(*each, strict=True))
+    tails = pairwise_tails(forecasts, bind(_statistics, variance=estimator), observed, bootstrap)
+    normal, drawn = Tails(upper, lower, None), Tails(*(x[..., 0, :] for x in tails[:2]), None)
+    wider = Tails(xp.maximum(upper, drawn.upper), xp.maximum(lower, drawn.lower), None)
+
+    def settled(values: AnyArray, if_identical: int) -> AnyArray:
+        values = xp.where(status & int(Status.IDENTICAL) != 0, if_identical, values)
+        return xp.where(status & int(Status.NOT_FINITE) != 0, np.nan, values)
+
+    kept = tails.draws
+    with np.errstate(over="ignore"):
+        spread = observed[..., 1, :] * unit**4
+        spreads = None if kept is None else kept[..., 1, :, :] * unit[..., None] ** 4
+    method = f"one-step procedure; {bootstrap._name(forecasts)}; {variance_text(estimator)}"
+    null = "the two models have the same expected squared error"
+    return conclude(
+        forecasts,
+        Wording("Overlapping-models", null, method, "two-sided"),
+        observed[..., 0, :],
+        wider.pvalue("two-sided"),
+        status,
+        kind=OverlappingResult,
+        level=level,
+        variance_statistic=settled(spread, 0),
+        variance_pvalue=settled(tails.upper[..., 1, :], 1),
+        normal_pvalue=settled(normal.pvalue("two-sided"), 1),
+        bootstrap_pvalue=settled(drawn.pvalue("two-sided"), 1),
+        null_draws=None if kept is None else kept[..., 0, :, :],
+        variance_draws=spreads,
+    )
+
+
+def _statistics(sample: Sample, *, variance: Estimator) -> Array:
+    return mse_t_and_variance(sample, variance)[0][:, None]
+
+
+def _observed(sample: Sample, *, variance: Estimator) -> tuple[Array, ...]:
+    sample, unit = sample.rescaled()
+    statistics, status = mse_t_and_variance(sample, variance)
+    upper, lower = normal_sf(jnp.stack([statistics[0], -statistics[0]]))
+    return statistics, unit, upper, lower, status | sample.pair_status(fitted=True)[0]
