@@ -1,0 +1,92 @@
+"""What the tests of many models start from: each model's advantage in loss over one of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxfeval._kernels import blocks as block_kernels
+from jaxfeval._kernels.blocks import Blocks, ResampledRows
+from jaxfeval._kernels.losses import Loss, loss_matrix
+from jaxfeval._kernels.padding import epsilon, masked
+from jaxfeval._kernels.sample import Sample
+from jaxfeval._kernels.status import Status, flag
+from jaxfeval._kernels.variance import Studentized, t_ratio
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """The static options of a block bootstrap of losses."""
+
+    loss: Loss
+    kind: str
+    automatic: bool
+    """Whether the length that a kernel is given is only the least that it may choose."""
+    fitted: bool = False
+    refit: Callable[..., Any] | None = None
+    """(sample, loss, unit, base, blocks) -> a source of draws that fits the models again."""
+
+    def blocks(self, covariances: Array, varying: Array, size: Array, length: Array) -> Blocks:
+        """The blocks for series with the given autocovariances."""
+        if self.automatic:
+            length = block_kernels.best_length(covariances, varying, size, self.kind, length)
+        return Blocks(size, length.astype(covariances.dtype), self.kind)
+
+
+def clark_west_loss(actual: Float[Array, "P M"], forecasts: Float[Array, "P M"]) -> Array:
+    """The squared error, less the squared gap to the benchmark's forecast (Clark and West 2007)."""
+    return (actual - forecasts[:, :1]) * (actual + forecasts[:, :1] - 2 * forecasts)
+
+
+class Advantages(NamedTuple):
+    """The base model's loss less each model's. Everything is in multiples of `unit`."""
+
+    means: Float[Array, "M"]
+    deviations: Float[Array, "M P"]
+    t: Studentized
+    """The means over the standard errors that the blocks imply."""
+    spreads: Float[Array, "M"]
+    """About the largest deviation."""
+    copies: Bool[Array, "M"]
+    """Which models have the base's losses, the base among them."""
+    losses: Float[Array, "M P"]
+    unit: Float[Array, ""]
+    blocks: Blocks
+    source: Any
+    """Its `means(key, numbers)` are draws of `means` less their expectation, (D, M)."""
+    status: Int[Array, ""]
+
+
+def advantages(
+    sample: Sample, length: Array, resampling: Resampling, *, over_best: bool = False
+) -> Advantages:
+    """Every model against the benchmark, or against the one with the least mean loss."""
+    losses, unit = loss_matrix(sample, resampling.loss)
+    losses, count = losses.T, sample.size.astype(losses.dtype)
+    totals = jnp.sum(losses, axis=1)
+    base = jnp.argmin(totals) if over_best else 0
+    differences = losses[base][None] - losses
+    copies = jnp.all(differences == 0, axis=1)
+    if not over_best:
+        copies |= jnp.pad(sample.copies(fitted=resampling.fitted), (1, 0))
+    differences = jnp.where(copies[:, None], 0, differences)
+    means = jnp.sum(differences, axis=1) / count
+    deviations = masked(differences.T - means[None], sample.size).T
+
+    series, units = block_kernels.normalised(deviations)
+    covariances = block_kernels.autocovariances(series, sample.size)
+    varying = ~copies & (units > epsilon(means) ** 0.75 * jnp.abs(means)) & (covariances[:, 0] > 0)
+    blocks = resampling.blocks(covariances, varying, sample.size, length)
+    variances = block_kernels.weighted_variance(covariances, blocks.lag_weights(series.shape[1]))
+    t = t_ratio(means / units, variances / count, jnp.int32(0))
+    t = t._replace(mean=means, standard_error=t.standard_error * units)
+
+    source: Any = ResampledRows(blocks.recentred(deviations), blocks)
+    if resampling.refit is not None:
+        source = resampling.refit(*lax.stop_gradient((sample, unit, base, blocks)), resampling.loss)
+    finite = jnp.all(jnp.isfinite(totals))
+    status = flag(Status.NOT_FINITE, ~finite) | flag(Status.IDENTICAL, finite & jnp.all(copies))
+    return Advantages(means, deviations, t, units, copies, losses, unit, blocks, source, status)

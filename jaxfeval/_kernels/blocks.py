@@ -1,0 +1,206 @@
+"""Block bootstraps: which rows a draw takes, the variance that implies, and the best length.
+
+Series lie along the last axis here, where an FFT and a CPU's reductions want them.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int, UInt32
+
+from jaxfeval._kernels.mapping import as_one_cpu_kernel, chunk_size, map_chunks
+from jaxfeval._kernels.padding import Size, divide, masked, matmul, unit_of
+from jaxfeval._kernels.random import Key, random_words, uniforms
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Blocks:
+    """A way to resample `size` rows. The length is traced, so a new one compiles nothing."""
+
+    size: Size
+    length: Float[Array, ""]
+    """The mean length for "stationary", and a whole number for "circular" and "moving"."""
+    kind: str = field(metadata={"static": True})
+
+    def rows(self, key: Key, numbers: Int[Array, "D"], room: int) -> Int[Array, "P D"]:
+        """The rows that each numbered draw takes, in order. The padding takes row 0."""
+        every = jnp.arange(room, dtype=jnp.int32)
+        whole = self.length.astype(jnp.int32)
+        places, coins = random_words(key, every, numbers)
+        if self.kind == "stationary":
+            begins = (uniforms(coins) * self.length.astype(jnp.float32) < 1) | (every == 0)[:, None]
+        else:
+            begins = (lax.rem(every, whole) == 0)[:, None]
+        choices = self.size - whole + 1 if self.kind == "moving" else self.size
+        starts = jnp.where(begins, _below(places, choices), -1)
+        rows = lax.platform_dependent(
+            starts, cpu=partial(as_one_cpu_kernel, continued_by_scan), default=continued
+        )
+        return masked(jnp.where(rows < self.size, rows, rows - self.size), self.size)
+
+    def counts(self, key: Key, numbers: Int[Array, "D"], room: int) -> Float[Array, "P D"]:
+        """How often each draw takes each row."""
+        rows = self.rows(key, numbers, room)
+        cells = rows * len(numbers) + jnp.arange(len(numbers), dtype=jnp.int32)[None]
+        counts = jnp.zeros(rows.size, jnp.int32).at[cells.ravel()]
+        counts = counts.add(1, mode="promise_in_bounds", wrap_negative_indices=False)
+        padding = jnp.where(jnp.arange(room) == 0, room - self.size, 0)
+        return (counts.reshape(rows.shape) - padding[:, None]).astype(self.length.dtype)
+
+    def shares(self, room: int) -> Float[Array, "P"]:
+        """Each row's expected share of a draw. Moving blocks reach the ends less often."""
+        every, dtype = jnp.arange(room, dtype=jnp.int32), self.length.dtype
+        if self.kind != "moving":
+            return masked(jnp.ones(room, dtype), self.size) / self.size.astype(dtype)
+        whole = self.length.astype(jnp.int32)
+        last = self.size - whole
+
+        def covering(length: Array) -> Array:
+            starts = jnp.minimum(every, last) - jnp.maximum(every - length + 1, 0) + 1
+            return jnp.maximum(starts, 0).astype(dtype)
+
+        full = (self.size // whole).astype(dtype)
+        expected = full * covering(whole) + covering(self.size % whole)
+        return expected / ((last + 1).astype(dtype) * self.size.astype(dtype))
+
+    def recentred(self, deviations: Float[Array, "M P"]) -> Float[Array, "M P"]:
+        """Series that are centred on their mean, now centred on its expectation over draws."""
+        if self.kind != "moving":
+            return deviations
+        centres = jnp.sum(deviations * self.shares(deviations.shape[1])[None], axis=1)
+        return masked(deviations.T - centres[None], self.size).T
+
+    def lag_weights(self, room: int) -> Float[Array, "P"]:
+        """The kernel whose long-run variance, over `size`, is the variance of a resampled mean.
+
+        It is exact where blocks wrap around (Politis and Romano 1994), and Bartlett's for "moving".
+        """
+        size = self.size.astype(self.length.dtype)
+
+        def together(lag: Array) -> Array:
+            if self.kind == "stationary":
+                return (1 - lag / size) * jnp.where(lag > 0, (1 - 1 / self.length) ** lag, 1)
+            full, rest = jnp.divmod(size, self.length)
+            return (full * jnp.maximum(self.length - lag, 0) + jnp.maximum(rest - lag, 0)) / size
+
+        lags = jnp.minimum(jnp.arange(room, dtype=size.dtype), size)
+        wrapped = 0 if self.kind == "moving" else together(size - lags)
+        return masked(together(lags) + wrapped, self.size)
+
+
+def _below(words: UInt32[Array, "*shape"], bound: Size) -> Int[Array, "*shape"]:
+    """Random words as whole numbers from 0 to `bound` - 1: the high half of their product."""
+    factor = bound.astype(jnp.uint32)
+    high, low, top, bottom = words >> 16, words & 0xFFFF, factor >> 16, factor & 0xFFFF
+    middle = high * bottom + (low * bottom >> 16)
+    return (high * top + (middle >> 16) + (low * top + (middle & 0xFFFF) >> 16)).astype(jnp.int32)
+
+
+def continued(starts: Int[Array, "P D"]) -> Int[Array, "P D"]:
+    """Each -1 replaced by one more than the entry above it, with all rows worked on at once."""
+    every = jnp.arange(len(starts), dtype=jnp.int32)[:, None]
+    begun = lax.associative_scan(jnp.maximum, jnp.where(starts >= 0, every, 0))
+    return jnp.take_along_axis(starts, begun, axis=0) + every - begun
+
+
+def continued_by_scan(starts: Int[Array, "P D"]) -> Int[Array, "P D"]:
+    """`continued` one row after another, which is faster on a CPU."""
+
+    def step(above: Array, start: Array) -> tuple[Array, Array]:
+        return (jnp.where(start >= 0, start, above + 1),) * 2
+
+    return lax.scan(step, starts[0], starts)[1]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ResampledRows:
+    """Series from `Blocks.recentred`, whose rows are resampled together."""
+
+    deviations: Float[Array, "M P"]
+    blocks: Blocks
+
+    def means(self, key: Key, numbers: Int[Array, "D"]) -> Float[Array, "D M"]:
+        """Every series' mean in every draw, as one matrix product."""
+        counts = self.blocks.counts(key, numbers, self.deviations.shape[1])
+        return matmul(counts.T, self.deviations.T) / self.blocks.size.astype(counts.dtype)
+
+    def series(self, key: Key, numbers: Int[Array, "D"]) -> Float[Array, "D P M"]:
+        """The resampled series themselves, with zeros as padding."""
+        rows = self.blocks.rows(key, numbers, self.deviations.shape[1])
+        return masked(self.deviations.T[rows], self.blocks.size).swapaxes(0, 1)
+
+
+def autocovariances(deviations: Float[Array, "M P"], size: Size) -> Float[Array, "M P"]:
+    """Each centred series' autocovariance at every lag, with divisor `size`."""
+    room = deviations.shape[1]
+
+    def some(series: Array) -> Array:
+        spectrum = jnp.fft.rfft(series, 2 * room)
+        power = (spectrum.real**2 + spectrum.imag**2).astype(spectrum.dtype)
+        return jnp.fft.irfft(power, 2 * room)[:, :room] / size.astype(series.dtype)
+
+    return map_chunks(some, deviations, chunk_size(16 * room))
+
+
+def weighted_variance(
+    covariances: Float[Array, "M P"], weights: Float[Array, "P"]
+) -> Float[Array, "M"]:
+    """The long-run variance from `autocovariances` and a kernel that is one at lag 0."""
+    return jnp.maximum(2 * jnp.sum(covariances * weights[None], axis=1) - covariances[:, 0], 0)
+
+
+def covariance_of_means(deviations: Float[Array, "M P"], blocks: Blocks) -> Float[Array, "M M"]:
+    """The covariance matrix of the resampled means of centred series, without taking a draw."""
+    room = deviations.shape[1]
+    gain = 2 * jnp.fft.rfft(blocks.lag_weights(room), 2 * room).real - 1
+
+    def smoothed(series: Array) -> Array:
+        spectrum = jnp.fft.rfft(series, 2 * room)
+        return jnp.fft.irfft(spectrum * gain.astype(spectrum.dtype)[None], 2 * room)[:, :room]
+
+    right = map_chunks(smoothed, deviations, chunk_size(16 * room))
+    return matmul(deviations, right.T / blocks.size.astype(gain.dtype) ** 2)
+
+
+def normalised(deviations: Float[Array, "M P"]) -> tuple[Float[Array, "M P"], Float[Array, "M"]]:
+    """Each series in a unit of its own, so that its squares do not underflow, and the units."""
+    units = unit_of(deviations, axis=1)
+    return deviations / units[:, None], units
+
+
+def best_length(
+    covariances: Float[Array, "M P"], varying: Bool[Array, "M"], size: Size, kind: str, least: Array
+) -> Float[Array, ""]:
+    """One block length for the `varying` series, of at least `least` where the sample allows.
+
+    Each series' own is Politis and White's (2004), as corrected by Patton, Politis and White
+    (2009). The cube root of their mean cube minimises the summed relative mean squared errors of
+    the variance estimates.
+    """
+    count = size.astype(covariances.dtype)
+    cap = jnp.ceil(jnp.minimum(3 * jnp.sqrt(count), count / 3))
+    cubes = _cubed_lengths(lax.stop_gradient(covariances), count, kind)
+    cubes = jnp.where(varying, jnp.minimum(cubes, cap**3), 0)
+    length = jnp.cbrt(divide(jnp.sum(cubes), jnp.sum(varying).astype(count.dtype)))
+    length = jnp.minimum(jnp.fmax(length, least.astype(count.dtype)), cap)
+    return length if kind == "stationary" else jnp.round(length)
+
+
+def _cubed_lengths(covariances: Array, count: Array, kind: str) -> Array:
+    covariances = covariances[:, : int(covariances.shape[1] ** 0.5) + 12]
+    lags = jnp.arange(covariances.shape[1], dtype=count.dtype)[None]
+    run = jnp.maximum(5, jnp.floor(jnp.log10(count)))
+    widest = jnp.ceil(jnp.sqrt(count)) + run
+    large = jnp.abs(covariances) >= 2 * jnp.sqrt(jnp.log10(count) / count) * covariances[:, :1]
+    last_large = lax.cummax(jnp.where(large, lags, 0), axis=1)
+    quiet = (lags - last_large >= run) & (lags < widest)
+    first = jnp.min(jnp.where(quiet, last_large + 1, widest), axis=1)
+    flat_top = jnp.clip(2 - 2 * lags / jnp.minimum(2 * first, widest)[:, None], 0, 1)
+    slope = 2 * jnp.sum(flat_top * lags * covariances, axis=1)
+    level = 2 * jnp.sum(flat_top * covariances, axis=1) - covariances[:, 0]
+    return (1 if kind == "stationary" else 1.5) * count * divide(slope, level) ** 2
