@@ -122,9 +122,17 @@ class Labels:
         if len(rows):
             return int(rows[-1 if last else 0])
         raise InputError(
-            f"{argument}={label!r} is not among the dates, which run from {self.span()}; "
+            f"The {argument}, {label!r}, is not among the dates, which run from {self.span()}; "
             "give one of them, written the same way."
         )
+
+    def between(self, start: Any, end: Any) -> np.ndarray:
+        """The rows from one label to another, both included. None leaves an end open."""
+        first = 0 if start is None else self.find("start", start)
+        last = len(self) - 1 if end is None else self.find("end", end, last=True)
+        if last < first:
+            raise InputError(f"The end, {end!r}, comes before the start, {start!r}; swap them.")
+        return np.arange(first, last + 1)
 
     def _rows_within(self, label: Any) -> np.ndarray:
         values = self.values

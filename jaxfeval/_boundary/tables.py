@@ -17,6 +17,7 @@ import numpy as np
 
 WIDTH = 96
 STARS = ((0.01, "***"), (0.05, "**"), (0.10, "*"))
+_RATIO_PLACES = {"rmse_ratio": 4, "r2_oos": 4}
 STAR_NOTE = "Stars mark p-values of at most 0.10 (*), 0.05 (**) and 0.01 (***)."
 
 
@@ -84,11 +85,13 @@ def _display(table: Table, *, stars: bool = False) -> tuple[list[list[str]], lis
         if isinstance(cell, bool):
             return "yes" if cell else "no"
         if isinstance(cell, float):
-            is_pvalue = "pvalue" in column and table.digits is None
-            return pvalue_text(cell) if is_pvalue else number(cell, table.digits)
+            if table.digits is not None:
+                return number(cell, table.digits)
+            return pvalue_text(cell) if "pvalue" in column else number(cell, places[column])
         return "" if cell is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(cell))
 
     cells = table.to_columns()
+    places = {name: _places(values) for name, values in cells.items()} | _RATIO_PLACES
     numeric = [not any(isinstance(cell, str) for cell in values) for values in cells.values()]
     marks = [""] * len(table.rows)
     if stars and {"statistic", "pvalue"} <= set(cells):
@@ -98,6 +101,18 @@ def _display(table: Table, *, stars: bool = False) -> tuple[list[list[str]], lis
         ]
     header = [show("", name).replace("pvalue", "p-value") for name in table.columns]
     return [header, *([*map(show, table.columns, row)] for row in table.rows)], numeric, marks
+
+
+def _places(cells: Iterable[Any]) -> int | None:
+    """Decimal places that line a column up: four figures of its largest, three of its median.
+
+    None if the numbers are too large, too small or too far apart for that.
+    """
+    sizes = [abs(cell) for cell in cells if isinstance(cell, float) and 0 < abs(cell) < math.inf]
+    largest, typical = max(sizes, default=1.0), sorted(sizes or [1.0])[(len(sizes) - 1) // 2]
+    if not 1e-4 <= largest < 1e7 or typical < largest / 1e4:
+        return None
+    return max(0, 3 - math.floor(math.log10(largest)), 2 - math.floor(math.log10(typical)))
 
 
 def _starred(table: Table, rows: list[list[str]], marks: Sequence[str]) -> None:

@@ -11,9 +11,11 @@ from typing import Any, NoReturn
 from jaxfeval._boundary.errors import InferenceWarning, InputError
 from jaxfeval._boundary.options import nearest
 from jaxfeval._cli.cache import enable_compilation_cache
+from jaxfeval._cli.streams import say, write
 
 COMMANDS = {
     "demo": "Ask whether unemployment helps forecast US inflation, on bundled data.",
+    "compare": "Compare forecasts in a file, or fit models to its columns and compare those.",
     "critical-values": "Critical values and p-values of the nested tests, from their limits.",
 }
 """Each is a module here, with `add_arguments(parser)` and `run(arguments) -> str`."""
@@ -31,18 +33,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", InferenceWarning)
         warnings.showwarning = _show_warning
         try:
-            _write(_dispatch(words))
+            write(_dispatch(words))
         except (InputError, ImportError) as error:
-            _say(f"error: {error}")
+            say(f"error: {error}")
             return 2
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 1
         except OSError as error:
-            _say(f"error: {error}")
+            say(f"error: {error}")
             return 2
         except KeyboardInterrupt:
-            _say("interrupted")
+            say("interrupted")
             return 130
     return 0
 
@@ -71,16 +73,5 @@ def _dispatch(words: list[str]) -> str:
     return command.run(arguments)
 
 
-def _write(text: str) -> None:
-    # A console in a legacy code page must not fail on a column's name.
-    encoding = sys.stdout.encoding or "utf-8"
-    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
-    sys.stdout.flush()
-
-
-def _say(text: str) -> None:
-    print("jaxfeval:", " ".join(text.split()), file=sys.stderr)
-
-
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    _say(f"warning: {message}")
+    say(f"warning: {message}")

@@ -1,0 +1,288 @@
+"""Which tests are valid for a set of forecasts, after West (2006), Tables 2 and 3A-C."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any
+
+from jaxfeval._boundary.errors import InputError
+from jaxfeval._forecasts.forecasts import Forecasts
+from jaxfeval._forecasts.samples import relations
+from jaxfeval._hypotheses.confidence_set import MOST_MODELS, model_confidence_set
+from jaxfeval._hypotheses.diebold_mariano import diebold_mariano
+from jaxfeval._hypotheses.giacomini_white import giacomini_white
+from jaxfeval._hypotheses.nested_driver import nested_tests
+from jaxfeval._hypotheses.overlapping import overlapping_models
+from jaxfeval._hypotheses.result import TestResult
+from jaxfeval._hypotheses.small_sets import chi_squared, max_t
+from jaxfeval._hypotheses.superiority import spa, stepm
+from jaxfeval._inference.bootstrap import FixedRegressorBootstrap
+from jaxfeval._inference.limit_pvalues import extra_regressors, no_limit
+from jaxfeval._inference.losses import ChosenLoss
+from jaxfeval._kernels.losses import squared
+
+MANY_RIVALS = 10
+"""West puts the many-model procedures to use from double digits on."""
+SMALL_P_OVER_R = 0.1
+"""West's rule of thumb for when estimation error can be ignored."""
+
+
+@dataclass(frozen=True)
+class Question:
+    """The forecasts and the user's options."""
+
+    forecasts: Forecasts
+    loss: ChosenLoss
+    level: float
+    bootstrap: FixedRegressorBootstrap
+    nested: bool | None
+    n_extra: Any
+
+    @property
+    def relations(self) -> tuple[str, ...]:
+        """How the benchmark stands to each rival: found from the models, declared or assumed."""
+        rivals = len(self.forecasts.names) - 1
+        return relations(self.forecasts) or ("nested" if self.nested else "non-nested",) * rivals
+
+    @property
+    def is_squared(self) -> bool:
+        """Whether the loss is the one that least squares minimises."""
+        return self.loss.function is squared
+
+    @property
+    def adjusted(self) -> bool:
+        """Whether Clark and West's adjustment applies to every rival."""
+        found = set(self.relations)
+        return self.is_squared and "nested" in found and found <= {"nested", "identical"}
+
+
+@dataclass
+class Plan:
+    """The tests that were run, by function name, and why. The first one decides."""
+
+    tests: dict[str, TestResult] = field(default_factory=dict)
+    reasons: list[str] = field(default_factory=list)
+    adjusted: bool = False
+    """Whether the deciding test removes a larger model's estimation noise."""
+
+
+def run_valid_tests(question: Question) -> Plan:
+    """Choose the tests, run them, and say why."""
+    forecasts, plan = question.forecasts, Plan()
+    rivals, relation = len(forecasts.names) - 1, question.relations[0]
+    if relations(forecasts) is None:
+        plan.reasons.append(_assumption(question))
+    if rivals >= MANY_RIVALS:
+        _many(question, plan)
+    elif rivals > 1:
+        _few(question, plan)
+    elif relation in ("nested", "nesting"):
+        _nested_pair(question, plan)
+    elif relation == "overlapping":
+        _overlapping_pair(question, plan)
+    else:
+        _separate_pair(question, plan)
+    if forecasts.horizon > 1:
+        plan.reasons.append(
+            f"Errors {forecasts.horizon} steps ahead overlap, so the tests allow for their serial "
+            "correlation."
+        )
+    return plan
+
+
+def _assumption(question: Question) -> str:
+    if question.nested is None:
+        return (
+            "The forecasts were made elsewhere, and are assumed to come from non-nested models. "
+            "If each rival adds regressors to the benchmark, declare it with nested=True."
+        )
+    kind = "each rival nests the benchmark" if question.nested else "the models are not nested"
+    return f"The forecasts were made elsewhere; you declared that {kind}."
+
+
+def _nested_pair(question: Question, plan: Plan) -> None:
+    forecasts = question.forecasts
+    if question.relations[0] == "nesting":
+        forecasts = forecasts.select(1, 0)
+        plan.reasons.append(
+            f"The benchmark is the larger model, so the tests take {forecasts.names[0]!r} as the "
+            "null, and a positive statistic favours the benchmark."
+        )
+    smaller, larger = forecasts.names
+    plan.reasons.append(
+        f"{larger!r} nests {smaller!r}. Under the null its extra regressors only add noise, so the "
+        "usual Diebold-Mariano test would be undersized. The tests are one-sided."
+    )
+    if not question.is_squared:
+        _nested_other_loss(question, forecasts, plan)
+        return
+    plan.adjusted = True
+    if forecasts.design is not None:
+        names = ("clark_west", "mse_f", "enc_new")
+        plan.tests |= nested_tests(forecasts, names, inference=question.bootstrap)
+        plan.reasons.append(
+            "Clark-West takes that noise out of the comparison, and decides. MSE-F compares the "
+            "raw MSEs. ENC-NEW asks whether the larger model's forecast adds information."
+        )
+        plan.reasons.append(
+            "The fixed-regressor bootstrap refits every window, and is valid for this scheme and "
+            "P/R, with or without heteroskedasticity."
+        )
+        return
+    plan.tests |= nested_tests(forecasts, ["clark_west"], inference="normal")
+    plan.reasons.append(
+        "Clark-West takes that noise out of the comparison, and decides. Its normal p-value errs a "
+        "little towards not rejecting."
+    )
+    if forecasts.horizon > 1 or relations(forecasts) is not None:
+        return
+    if no_limit(forecasts, extra_regressors(forecasts, question.n_extra)) is None:
+        names_ = ("mse_f", "enc_new")
+        plan.tests |= nested_tests(forecasts, names_, inference="limit", n_extra=question.n_extra)
+        plan.reasons.append(
+            f"MSE-F and ENC-NEW use their exact limits for the {forecasts.scheme} scheme, which "
+            "assume homoskedastic errors."
+        )
+    elif forecasts.window is None or question.n_extra is None:
+        plan.reasons.append("MSE-F and ENC-NEW would also need window= and n_extra=.")
+
+
+def _nested_other_loss(question: Question, forecasts: Forecasts, plan: Plan) -> None:
+    options: dict[str, Any] = {"loss": question.loss, "alternative": "greater"}
+    if forecasts.design is not None:
+        plan.adjusted = True
+        result = diebold_mariano(forecasts, inference=question.bootstrap, **options)
+        plan.tests["diebold_mariano"] = result
+        reason = "its p-value comes from the fixed-regressor bootstrap, which has that noise too"
+    elif forecasts.scheme != "recursive":
+        plan.tests["giacomini_white"] = giacomini_white(forecasts, conditional=False, **options)
+        reason = (
+            f"Giacomini-White, valid for a {forecasts.scheme} window, compares the forecasts as "
+            "they were made, noise included"
+        )
+    else:
+        plan.tests["diebold_mariano"] = diebold_mariano(forecasts, **options)
+        reason = "Diebold-Mariano is all there is: a rejection stands, but it has little power"
+    plan.reasons.append(f"No adjustment is known for the {question.loss.name}, so {reason}.")
+
+
+def _overlapping_pair(question: Question, plan: Plan) -> None:
+    forecasts, bootstrap = question.forecasts, question.bootstrap
+    plan.reasons.append(
+        "The models overlap: they share regressors, and each has some of its own. If those do not "
+        "matter, the models are the same in population and the t statistic is not normal."
+    )
+    if forecasts.scheme == "fixed" and question.is_squared:
+        plan.reasons.append("Under the fixed scheme it is normal even then.")
+    elif forecasts.design is not None and question.is_squared:
+        options = {"draws": bootstrap.draws, "key": bootstrap.key, "level": question.level}
+        plan.tests["overlapping_models"] = overlapping_models(forecasts, **options)
+        plan.reasons.append(
+            "Clark and McCracken's one-step procedure holds its level in both cases, and decides. "
+            "Diebold-Mariano is valid only if the models' own regressors matter."
+        )
+        plan.tests["diebold_mariano"] = diebold_mariano(forecasts)
+        return
+    else:
+        plan.reasons.append(
+            "The procedure for that case needs squared error and fixed direct regressions, so the "
+            "models are assumed to differ in population."
+        )
+    _diebold_mariano(question, plan)
+
+
+def _separate_pair(question: Question, plan: Plan) -> None:
+    if question.relations[0] == "identical":
+        plan.reasons.append("The two models have the same regressors.")
+        plan.tests["diebold_mariano"] = diebold_mariano(question.forecasts, loss=question.loss)
+        return
+    if relations(question.forecasts) is not None:
+        plan.reasons.append("Neither model nests the other.")
+    _diebold_mariano(question, plan)
+
+
+def _diebold_mariano(question: Question, plan: Plan) -> None:
+    forecasts, options = question.forecasts, {}
+    reason = "Diebold-Mariano decides, two-sided"
+    if forecasts.design is not None and forecasts.window is not None:
+        ratio = len(forecasts.actual) / forecasts.window
+        if question.is_squared:
+            reason += "; estimation error does not matter for the MSE of least-squares forecasts"
+        elif ratio < SMALL_P_OVER_R:
+            reason += f"; at P/R = {ratio:.2g} estimation error is small enough to ignore"
+        elif question.loss.built_in:
+            options = {"estimation_error": True}
+            reason += f", with West's correction for estimation error, since P/R = {ratio:.2g}"
+        else:
+            reason += "; estimation error is ignored, though moment_test could allow for it"
+    plan.tests["diebold_mariano"] = diebold_mariano(forecasts, loss=question.loss, **options)
+    plan.reasons.append(f"{reason}.")
+
+
+def _few(question: Question, plan: Plan) -> None:
+    forecasts, rivals = question.forecasts, len(question.relations)
+    plan.adjusted = question.adjusted
+    options: dict[str, Any] = {"adjusted": plan.adjusted, "loss": question.loss}
+    refit = plan.adjusted and forecasts.design is not None
+    if forecasts.design is not None:
+        pairs, regressors = forecasts.design.regressors.shape
+        refit &= regressors < pairs // 2
+    inference = question.bootstrap if refit else "normal"
+    plan.tests["max_t"] = max_t(forecasts, inference=inference, **options)
+    plan.reasons.append(
+        f"With {rivals} rivals one could look best by luck. Max t allows for that, and decides."
+    )
+    _say_what_is_compared(question, plan)
+    specification, pairs_of = forecasts._about.specification, combinations(range(rivals + 1), 2)
+    related = {specification.relation(*pair) for pair in pairs_of} if specification else set()
+    if not plan.adjusted and (question.nested or related & {"nested", "nesting"}):
+        plan.reasons.append(
+            "Chi-squared was left out: unadjusted, it is oversized on nested models."
+        )
+        return
+    try:
+        plan.tests["chi_squared"] = chi_squared(forecasts, **options)
+        plan.reasons.append(
+            "Chi-squared rejects if the rivals differ from the benchmark either way."
+        )
+    except InputError as error:
+        plan.reasons.append(f"Chi-squared was left out. {error}")
+
+
+def _many(question: Question, plan: Plan) -> None:
+    forecasts, level = question.forecasts, question.level
+    plan.adjusted = question.adjusted
+    shared = {
+        "loss": question.loss,
+        "draws": question.bootstrap.draws,
+        "key": question.bootstrap.key,
+    }
+    plan.tests["spa"] = spa(forecasts, adjusted=plan.adjusted, **shared)
+    plan.tests["stepm"] = stepm(forecasts, adjusted=plan.adjusted, level=level, **shared)
+    plan.reasons.append(
+        f"Among {len(question.relations):,} rivals some will look good by luck. The test of "
+        "superior predictive ability allows for the search, and decides. StepM names the rivals."
+    )
+    _say_what_is_compared(question, plan)
+    if len(forecasts.names) <= MOST_MODELS:
+        plan.tests["model_confidence_set"] = model_confidence_set(forecasts, level=level, **shared)
+        plan.reasons.append(
+            "The model confidence set has no benchmark, and ranks the forecasts as they were made."
+        )
+
+
+def _say_what_is_compared(question: Question, plan: Plan) -> None:
+    if plan.adjusted:
+        plan.reasons.append(
+            "Every rival nests the benchmark, so each gets Clark and West's adjustment for the "
+            "noise of its extra estimates."
+        )
+    elif {"nested", "nesting"} & set(question.relations):
+        cause = "not every rival nests the benchmark"
+        if not question.is_squared:
+            cause = f"none is known for the {question.loss.name}"
+        plan.reasons.append(
+            f"Some models are nested, but no adjustment is made, since {cause}. That counts "
+            "estimation noise against the larger ones; compare such a pair on its own too."
+        )
+    elif relations(question.forecasts) is not None:
+        plan.reasons.append("No rival nests the benchmark, so the losses are compared as they are.")

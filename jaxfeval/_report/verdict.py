@@ -1,0 +1,90 @@
+"""Who won, in plain words."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxfeval._boundary.tables import pvalue_text
+from jaxfeval._hypotheses.superiority import chosen
+from jaxfeval._kernels.losses import qlike
+from jaxfeval._kernels.status import Status
+from jaxfeval._report.choice import Plan, Question
+
+
+class Verdict(NamedTuple):
+    """The model that the deciding test favours, if it rejects, and the sentences that say so."""
+
+    winner: str | None
+    text: str
+
+
+def judge(question: Question, plan: Plan, losses: np.ndarray) -> Verdict:
+    """The verdict of the plan's first test, given each model's mean loss."""
+    names, result = question.forecasts.names, next(iter(plan.tests.values()))
+    evidence = f"{result.test.partition(' (')[0]}, p = {pvalue_text(float(result.pvalue))}"
+    level = f"at the {100 * question.level:g}% level"
+    measure = "MSE" if question.is_squared else f"mean {question.loss.name}"
+    signed = question.loss.function is qlike or not question.loss.built_in
+    loss = dict(zip(names, losses.tolist(), strict=True))
+    if int(result.status) & Status.IDENTICAL:
+        return Verdict(None, "The models forecast identically, so there is nothing to choose.")
+    null, rival = result.names[0], result.names[1 + _best_rival(plan)]
+    rejects = result.pvalue <= question.level
+    if rejects and result.alternative == "two-sided" and result.statistic < 0:
+        null, rival = rival, null
+    standing = _standing(loss[rival], loss[null], signed)
+
+    if not rejects:
+        if len(names) > 2:
+            best = names[1 + int(np.argmin(losses[1:]))]
+            return Verdict(
+                None,
+                f"No evidence {level} that any rival forecasts better than {null!r} ({evidence}). "
+                f"The most accurate is {best!r}, whose {measure} is "
+                f"{_standing(loss[best], loss[null], signed)}.",
+            )
+        claim = f"{rival!r} forecasts better than {null!r}"
+        if result.alternative == "two-sided":
+            claim = "either model forecasts better"
+        return Verdict(
+            None,
+            f"No evidence {level} that {claim} ({evidence}). The {measure} of {rival!r} is "
+            f"{standing}. This does not show that the models are equally good.",
+        )
+    if plan.adjusted and loss[rival] >= loss[null]:
+        return Verdict(
+            rival,
+            f"The extra regressors of {rival!r} have predictive content, {level} ({evidence}). "
+            f"Yet its {measure} is {standing}: in a sample this size, the noise of estimating them "
+            f"costs more than they bring. So {null!r} has forecast better so far, though {rival!r} "
+            f"may overtake it with a longer window.{_others(plan, names)}",
+        )
+    return Verdict(
+        rival,
+        f"{rival!r} forecasts better than {null!r} {level} ({evidence}). Its {measure} is "
+        f"{standing}."
+        f"{_others(plan, names)}",
+    )
+
+
+def _best_rival(plan: Plan) -> int:
+    result: Any = next(iter(plan.tests.values()))
+    if "spa" in plan.tests:
+        return int(result.best)
+    return int(np.argmax(np.asarray(result.rival_statistics))) if "max_t" in plan.tests else 0
+
+
+def _others(plan: Plan, names: tuple[str, ...]) -> str:
+    steps: Any = plan.tests.get("stepm")
+    return "" if steps is None else f" StepM names {chosen(names[1:], steps.superior)}."
+
+
+def _standing(own: float, other: float, signed: bool) -> str:
+    if own == other:
+        return "the same"
+    side = "lower" if own < other else "higher"
+    # A percentage of a loss that can be negative would mean nothing.
+    if signed or other <= 0:
+        return f"{side} by {abs(own - other):.3g}"
+    percent = 100 * abs(own / other - 1)
+    return f"{percent:,.1f}% {side}" if percent >= 0.05 else f"barely {side}"
