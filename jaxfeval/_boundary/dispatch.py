@@ -10,6 +10,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import jax
@@ -23,6 +24,9 @@ Answer = TypeVar("Answer")
 
 PADDED_UP_TO = 16
 """Batches of more series than this keep their length: the work outweighs a compilation."""
+
+padded_up_to: ContextVar[int] = ContextVar("padded_up_to", default=PADDED_UP_TO)
+"""A batched Monte Carlo study raises the limit, so that its many sample sizes share programs."""
 
 
 class bind(functools.partial):
@@ -40,7 +44,7 @@ class bind(functools.partial):
 
 def capacity(length: int, batch: tuple[int, ...], *, host: bool) -> int:
     """The length to which a NumPy caller's series is padded, so that few shapes are compiled."""
-    if not host or math.prod(batch) > PADDED_UP_TO:
+    if not host or math.prod(batch) > padded_up_to.get():
         return length
     power = max(256, 1 << (length - 1).bit_length())
     step = power if power <= 4096 else power // 8

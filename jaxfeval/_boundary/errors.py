@@ -22,14 +22,21 @@ _gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
 
 
 @contextlib.contextmanager
-def one_warning() -> Iterator[list[str]]:
-    """Gather the warnings of several steps, and issue them as one at the end."""
+def gathering() -> Iterator[list[str]]:
+    """Collect the warnings' messages in place of issuing them."""
     messages: list[str] = []
     token = _gathered.set(messages)
     try:
         yield messages
     finally:
         _gathered.reset(token)
+
+
+@contextlib.contextmanager
+def one_warning() -> Iterator[list[str]]:
+    """Gather the warnings of several steps, and issue them as one at the end."""
+    with gathering() as messages:
+        yield messages
     warn(messages)
 
 

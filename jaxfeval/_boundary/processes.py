@@ -18,7 +18,16 @@ _together: ContextVar[bool] = ContextVar("together", default=False)
 
 
 @contextlib.contextmanager
-def across_processes() -> Iterator[None]:
+def setting(variable: ContextVar, value: Any) -> Iterator[None]:
+    """Give a context variable a value for the length of a block."""
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def across_processes() -> contextlib.AbstractContextManager[None]:
     """Share replications and bootstrap draws among all the processes of `jax.distributed`.
 
     Every process must enter the block and make the same calls in it, and each gets the whole
@@ -33,11 +42,12 @@ def across_processes() -> Iterator[None]:
     >>> study.draws.shape
     (1000,)
     """
-    token = _together.set(True)
-    try:
-        yield
-    finally:
-        _together.reset(token)
+    return setting(_together, True)
+
+
+def alone() -> contextlib.AbstractContextManager[None]:
+    """For work that only this process does, and that so must not wait for the others."""
+    return setting(_together, False)
 
 
 def team() -> tuple[int, int]:

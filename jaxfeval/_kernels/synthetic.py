@@ -61,11 +61,15 @@ def simulate_autoregression(
         return jnp.arange(stop, dtype=jnp.int32)
 
     start = normals(subkey(key, START), count(len(state_root)), count(1)).astype(dtype)
-    errors = _times(error_root, shocks(subkey(key, SHOCKS), count(n), count(length)).astype(dtype))
+    draws = shocks(subkey(key, SHOCKS), count(n), count(length))
     deviation = jnp.sqrt(jnp.sum(error_root[0] ** 2))
 
-    def step(carry: tuple[Array, ...], error: Array) -> tuple[tuple[Array, ...], Array]:
+    def step(carry: tuple[Array, ...], period: Array) -> tuple[tuple[Array, ...], Array]:
         state, factor, last = carry
+        # Mixed outside the loop, each shock would be generated again for every variable.
+        error = _times(error_root, lax.dynamic_slice_in_dim(draws, period, 1, 1).astype(dtype))[
+            :, 0
+        ]
         if variance is not None:
             factor = variance(factor, last, state)
             error = jnp.concatenate([error[:1] * jnp.sqrt(factor), error[1:]])
@@ -74,7 +78,7 @@ def simulate_autoregression(
         return (jnp.concatenate([new, state[:-n]]), factor, last), new
 
     one = jnp.ones((), dtype)
-    path = lax.scan(step, (_times(state_root, start)[:, 0], one, one), errors.T)[1]
+    path = lax.scan(step, (_times(state_root, start)[:, 0], one, one), count(length))[1]
     return path.T + mean[:, None]
 
 

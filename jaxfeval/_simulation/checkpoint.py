@@ -36,7 +36,7 @@ class Checkpoint:
         self._saved, self._due = -1, 0.0
 
     def resume(
-        self, replicate: Callable[[tuple[int, int]], list[np.ndarray]], step: int
+        self, replicate: Callable[[tuple[int, int]], list[np.ndarray]], step: int, wanted: int
     ) -> list[np.ndarray]:
         """The saved arrays, if `replicate` gives their first rows again; none if there is no file.
 
@@ -47,8 +47,8 @@ class Checkpoint:
         arrays = self._read()
         self._saved = len(arrays[0])
         deadline = time.monotonic() + SECONDS_OF_CHECKING
-        for first in range(0, min(self._saved, CHECKED), step):
-            stop = min(first + step, self._saved)
+        for first in range(0, min(self._saved, wanted, CHECKED), step):
+            stop = min(first + step, self._saved, wanted)
             again, saved = replicate((first, stop)), [array[first:stop] for array in arrays]
             if not same_arrays(saved[:1], again[:1]):
                 raise self._refusal("belongs to another study: its DGP gave other samples")

@@ -1,4 +1,4 @@
-"""A study as one compiled program, which runs a chunk of replications on each local device."""
+"""A study as a program that runs replications by number: compiled whole, or a batch at a time."""
 
 import hashlib
 import inspect
@@ -15,7 +15,9 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.dispatch import padded_up_to
+from jaxfeval._boundary.errors import InputError, gathering
+from jaxfeval._boundary.processes import alone, setting
 from jaxfeval._kernels.mapping import chunk_size
 from jaxfeval._kernels.synthetic import FUNCTION, SAMPLE, subkey
 
@@ -23,7 +25,9 @@ CPU_CHUNK = 64
 """Enough to fill the refit engine's vectors, and few enough that a run can soon be interrupted."""
 CPU_MEMORY = 1 << 28
 """The working memory that a chunk may take on each core."""
-KEPT_PROGRAMS = 16
+KEPT_PROGRAMS = 32
+BATCH = 256
+"""The samples that a batched function gets at once. They share a key, so this cannot vary."""
 
 _NOT_TRACEABLE = (
     jax.errors.ConcretizationTypeError,
@@ -48,11 +52,6 @@ class Program:
         dtype: np.dtype,
         chunk: int | None,
     ) -> None:
-        if not callable(getattr(dgp, "sample", dgp)) or not callable(function):
-            raise InputError(
-                "simulate takes a DGP, such as jfe.dgp.VAR(...) or a function of (key, length), "
-                "and then a function of one sample."
-            )
         # A DGP's arrays are arguments, so that one program serves a whole power curve.
         arrays, self._rest = eqx.partition(dgp, eqx.is_array)
         self._function, self._length, self._dtype = function, length, dtype
@@ -122,9 +121,58 @@ class Program:
         except _NOT_TRACEABLE as error:
             raise InputError(
                 "simulate compiles the DGP and the function, so they cannot look at a sample's "
-                "values; use jax.numpy for numpy, and jnp.where for `if`. For other code, loop "
-                "over dgp.sample(key, length, replications=n)."
+                "values; use jax.numpy for numpy, and jnp.where for `if`. A function that "
+                "needs NumPy arrays gets them with batched=True."
             ) from error
+
+
+class BatchedProgram:
+    """Like `Program`, for a function that is called on NumPy samples, `BATCH` at a time."""
+
+    size = BATCH
+
+    def __init__(
+        self, dgp: Any, function: Callable[..., Any], replications: int, **options: Any
+    ) -> None:
+        self._sampler = Program(
+            dgp, lambda sample, key: (sample, jax.random.key_data(key)), **options
+        )
+        self._sampler.compile()
+        self._function, self._replications = function, replications
+        self._first, self.structure = jax.tree.flatten(self._batch(0))
+        self.shapes = [(leaf.shape[1:], leaf.dtype) for leaf in self._first]
+
+    def compile(self) -> None:
+        """The functions that the user's calls are compiled as they are met."""
+
+    def __call__(self, span: tuple[int, int]) -> list[np.ndarray]:
+        """The replications from `first` up to `stop`."""
+        first, stop = span
+        parts = []
+        for start in range(first - first % BATCH, stop, BATCH):
+            with gathering():  # The first batch has given the cautions, and faults are counted.
+                leaves = jax.tree.leaves(self._batch(start)) if start else self._first
+            if [(leaf.shape[1:], leaf.dtype) for leaf in leaves] != self.shapes:
+                raise InputError(
+                    f"The function returned other shapes or types from replication {start:,} on; "
+                    "return the same for every batch, with NaN where there is no answer."
+                )
+            parts.append([leaf[max(0, first - start) : stop - start] for leaf in leaves])
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    def _batch(self, start: int) -> tuple[np.ndarray, Any]:
+        count = min(BATCH, self._replications - start)
+        leaves = self._sampler((start, start + count))
+        checksums, (samples, keys) = jax.tree.unflatten(self._sampler.structure, leaves)
+        with alone(), setting(padded_up_to, BATCH):
+            key = jax.random.wrap_key_data(keys[0], impl="threefry2x32")
+            answer = jax.tree.map(np.asarray, _checked(_call(self._function, samples, key)))
+        if any(leaf.shape[:1] != (count,) for leaf in jax.tree.leaves(answer)):
+            raise InputError(
+                f"With batched=True the function gets {count} samples at once, and every array that "
+                "it returns must have them on its first axis; reduce over the last axis only."
+            )
+        return checksums, answer
 
 
 def _call(function: Callable[..., Any], sample: Any, key: Array) -> Any:
@@ -150,7 +198,7 @@ def _checked(answer: Any) -> Any:
     leaves = jax.tree.leaves(answer)
     strange = [x for x in leaves if not eqx.is_array_like(x)]
     if not strange:
-        kinds = (jnp.asarray(x).dtype for x in leaves)
+        kinds = (x.dtype if hasattr(x, "dtype") else np.asarray(x).dtype for x in leaves)
         strange = [kind for kind in kinds if getattr(kind, "kind", "V") not in "biuf"]
     if strange or not leaves:
         found = f"{strange[0]!r:.40}" if strange else "nothing"

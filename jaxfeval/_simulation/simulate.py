@@ -1,5 +1,6 @@
 """`simulate`: a function of a sample, over many samples."""
 
+import itertools
 import math
 import os
 import time
@@ -16,8 +17,10 @@ from jaxfeval._boundary.options import choice, flag, whole
 from jaxfeval._boundary.processes import check_same, from_first, gather, share, team
 from jaxfeval._simulation.checkpoint import Checkpoint
 from jaxfeval._simulation.outputs import path_name
-from jaxfeval._simulation.program import Program
+from jaxfeval._simulation.program import BatchedProgram, Program
 from jaxfeval._simulation.results import Simulation
+
+AnyProgram = Program | BatchedProgram
 
 MOST_REPLICATIONS = 10**9
 MOST_PERIODS = 10**7
@@ -36,6 +39,7 @@ def simulate(
     key: Any = 0,
     checkpoint: str | os.PathLike | None = None,
     progress: bool | None = None,
+    batched: bool = False,
     chunk: int | None = None,
     dtype: Any = "float64",
 ) -> Simulation:
@@ -63,6 +67,10 @@ def simulate(
         with more replications. One from another study is refused and left as it is.
     progress
         Whether to show a bar on standard error. By default, if that is a terminal.
+    batched
+        Call the function as it is, uncompiled, on NumPy arrays that hold 256 samples on their first
+        axis, with one key. It may then be any Python code, and the library's tests in it are
+        compiled once for all sample sizes, which is the faster way through a table of many.
     chunk
         The replications that a core or device takes at once. It sets the memory, not the result.
     dtype
@@ -83,6 +91,11 @@ def simulate(
     0.07
     """
     refuse_tracers("simulate", dgp, function, key)
+    if not callable(getattr(dgp, "sample", dgp)) or not callable(function):
+        raise InputError(
+            "simulate takes a DGP, such as jfe.dgp.VAR(...) or a function of (key, length), "
+            "and then a function of one sample."
+        )
     length = whole("length", length, 1, MOST_PERIODS)
     replications = whole("replications", replications, 1, MOST_REPLICATIONS)
     chunk = None if chunk is None else whole("chunk", chunk, 1, 1 << 20)
@@ -91,7 +104,12 @@ def simulate(
     dtype = np.dtype(choice("dtype", name, ("float64", "float32")))
     with float64(), one_warning():
         key = as_key(key)
-        program = Program(dgp, function, length=length, key=key, dtype=dtype, chunk=chunk)
+        options = {"length": length, "key": key, "dtype": dtype, "chunk": chunk}
+        program: AnyProgram
+        if flag("batched", batched):
+            program = BatchedProgram(dgp, function, replications, **options)
+        else:
+            program = Program(dgp, function, **options)
         columns = _allocate(program, replications)
         study = _identity(program, length, key)
         saver = None if checkpoint is None else Checkpoint(checkpoint, study)
@@ -105,7 +123,7 @@ def simulate(
     return result
 
 
-def _allocate(program: Program, replications: int) -> list[np.ndarray]:
+def _allocate(program: AnyProgram, replications: int) -> list[np.ndarray]:
     each = sum(math.prod(shape) * dtype.itemsize for shape, dtype in program.shapes)
     if each * replications > MOST_BYTES:
         raise InputError(
@@ -115,7 +133,7 @@ def _allocate(program: Program, replications: int) -> list[np.ndarray]:
     return [np.zeros((replications, *shape), dtype) for shape, dtype in program.shapes]
 
 
-def _identity(program: Program, length: int, key: np.ndarray) -> dict[str, Any]:
+def _identity(program: AnyProgram, length: int, key: np.ndarray) -> dict[str, Any]:
     """What can be said of a study without running it."""
     described = [f"{dtype.name}{list(shape)}" for shape, dtype in program.shapes]
     outputs = jax.tree.leaves_with_path(jax.tree.unflatten(program.structure, described)[1])
@@ -128,7 +146,7 @@ def _identity(program: Program, length: int, key: np.ndarray) -> dict[str, Any]:
 
 
 def _fill(
-    columns: list[np.ndarray], program: Program, saver: Checkpoint | None, progress: bool | None
+    columns: list[np.ndarray], program: AnyProgram, saver: Checkpoint | None, progress: bool | None
 ) -> None:
     """Run the replications that the checkpoint lacks, in rounds that every process agrees on."""
     from tqdm import tqdm
@@ -148,7 +166,10 @@ def _fill(
         return []
 
     if saver is not None:
-        store(from_first(lambda: saver.resume(program, program.size)) or [c[:0] for c in columns])
+        store(
+            from_first(lambda: saver.resume(program, program.size, total))
+            or [c[:0] for c in columns]
+        )
         from_first(save)  # A folder that cannot be written to is found before the work, not after.
     plans = np.array(gather(lambda: [program.size, len(workers())]))
     size, calls = int(plans[:, 0].max()), int(plans[:, 1].sum())
@@ -156,8 +177,9 @@ def _fill(
     with tqdm(total=total, initial=done, unit=" replications", leave=False, disable=hidden) as bar:
         try:
             while done < total:
-                started, stop = time.monotonic(), min(total, done + calls * size)
-                spans = [(first, min(first + size, stop)) for first in range(done, stop, size)]
+                started, stop = time.monotonic(), min(total, (done // size + calls) * size)
+                edges = [done, *range(done - done % size + size, stop, size), stop]
+                spans = list(itertools.pairwise(edges))
                 for parts in share(program, spans):
                     store(parts)
                     bar.update(len(parts[0]))

@@ -95,6 +95,24 @@ def test_any_function_of_a_key_is_a_dgp_and_float32_is_an_option():
     assert stats.kstest(study.draws, stats.beta(3, 1).cdf).pvalue > 1e-3
 
 
+def test_a_batched_function_gets_numpy_and_gives_the_same_draws(tmp_path):
+    def students_t(data, key):
+        assert type(data["y"]) is np.ndarray
+        word = np.full(len(data["y"]), jax.random.key_data(key)[0])
+        return stats.ttest_1samp(data["y"], 0, axis=1).statistic, word
+
+    def run(replications, **options):
+        options |= {"length": T, "replications": replications, "batched": True}
+        return jfe.simulate(NOISE, students_t, **options).draws
+
+    statistics, words = run(600)
+    compiled = jfe.simulate(NOISE, bias_test, length=T, replications=600)
+    np.testing.assert_allclose(statistics, compiled.draws.statistic, rtol=1e-5, atol=1e-6)
+    assert len(np.unique(words)) == 3
+    run(300, checkpoint=tmp_path / "study.npz")
+    np.testing.assert_array_equal(run(600, checkpoint=tmp_path / "study.npz"), (statistics, words))
+
+
 def test_a_changed_variable_that_the_function_reads_is_seen():
     weights = np.ones(T)
 
@@ -177,6 +195,8 @@ def test_the_progress_bar_shows_only_on_a_terminal_or_when_asked(capsys):
         (NOISE, z, {"key": "seed"}, "key="),
         (NOISE, z, {"dtype": "float16"}, "float32"),
         (NOISE, z, {"checkpoint": 3}, "path of a file"),
+        (NOISE, z, {"batched": True}, "on its first axis"),
+        (NOISE, lambda d: d["y"][:, : len(d["y"]) // 50], {"batched": True}, "other shapes"),
         (NOISE, "z", {}, "a function of one sample"),
         (None, z, {}, "takes a DGP"),
         (NOISE, lambda data: None, {}, "returned nothing"),
