@@ -40,3 +40,20 @@ def regressors(fc, model):
     """A fitted model's regressors at each origin, (P, k)."""
     columns = list(fc._about.specification.columns[model])
     return fc.design.regressors[-len(fc.actual) :, columns]
+
+
+def two_predictors(seed, batch, rows, weights=(1, 0), *, skewed=False):
+    """y[t + 1] = 1 + weights . (x[t], z[t]) + error, with x and z independent N(1, 1)."""
+    generator = np.random.default_rng(seed)
+    x, z, error = generator.standard_normal((3, *batch, rows))
+    if skewed:
+        error = generator.exponential(size=error.shape) - 1
+    signal = np.roll(weights[0] * (1 + x) + weights[1] * (1 + z), 1, axis=-1)
+    return {"y": 1 + signal + error, "x": 1 + x, "z": 1 + z}
+
+
+def block_diagonal_bread(*designs):
+    """B of eq. 5.4, for least-squares models with these regressors."""
+    from scipy.linalg import block_diag
+
+    return block_diag(*(np.linalg.inv(x.T @ x / len(x)) for x in designs))

@@ -14,7 +14,7 @@ from jaxfeval._forecasts.samples import check_design, check_forecasts, on_sample
 from jaxfeval._hypotheses.nested_driver import not_nested, pairwise_tails
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._inference.bootstrap import NullBootstrap
-from jaxfeval._inference.estimation_error import correction_text
+from jaxfeval._inference.estimation_error import account
 from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
 from jaxfeval._kernels import orthogonality
 from jaxfeval._kernels.distributions import chi_squared_sf
@@ -94,7 +94,7 @@ def chao_corradi_swanson(
     if isinstance(inference, NullBootstrap):
         tails = pairwise_tails(forecasts, bind(_statistic, **options), statistic, inference)
         pvalue, draws, method = tails.upper, tails.draws, inference._name(forecasts)
-    method += f"; {variance_text(estimator)}; {correction_text(forecasts, corrected)}"
+    method += f"; {variance_text(estimator)}; {account(forecasts, corrected).method}"
     wording = Wording("Chao-Corradi-Swanson", NULL, method, messages=MESSAGES)
     return conclude(
         forecasts, wording, statistic, pvalue, status, degrees_of_freedom=freedom, null_draws=draws

@@ -60,6 +60,8 @@ class Wording:
     """This test's own sentences for some flags; see `faults.describe`."""
     against: str | None = None
     """The alternative in words, where "the rival is better" and its like would mislead."""
+    estimand: str | None = None
+    """What `estimate` is, such as "Mean error". With it, a single result prints the interval."""
     critical_value: Callable[[float], float] = normal_critical_value
     """A level -> a confidence interval's half-width in standard errors. It must be hashable."""
 
@@ -184,6 +186,12 @@ class TestResult(eqx.Module, Reportable):
         directed = self._wording.each == "rival" and self.alternative and not self._wording.against
         if directed and abs(statistic) > 0:
             text += f"\nThe statistic favours {self.names[statistic > 0]!r}."
+        if self._wording.estimand and self.estimate is not None:
+            ends = " to ".join(
+                number(float(end)) for end in self.confidence_interval(PRINTED_LEVEL)
+            )
+            text += f"\n{self._wording.estimand} {number(float(self.estimate))}; "
+            text += f"{1 - PRINTED_LEVEL:.0%} interval {ends}."
         return [text]
 
     def _blocks(self) -> list[Block]:

@@ -86,16 +86,17 @@ def resolve_loss(loss: Any) -> ChosenLoss:
     if isinstance(loss, Linex):
         function = bind(losses.linex, asymmetry=float(loss.asymmetry))
         return ChosenLoss(function, f"linex loss with asymmetry {loss.asymmetry:g}")
-    arity = _arity(loss) if callable(loss) else 0
-    if arity not in (1, 2):
+    arguments = arity(loss) if callable(loss) else 0
+    if arguments not in (1, 2):
         raise InputError(
             f"loss={loss!r} cannot be used; give one of {', '.join(LOSSES)}, or a function "
             "loss(error) or loss(actual, forecast)."
         )
-    return ChosenLoss(loss if arity == 2 else bind(_of_error, loss), "loss", built_in=False)
+    return ChosenLoss(loss if arguments == 2 else bind(_of_error, loss), "loss", built_in=False)
 
 
-def _arity(function: Callable[..., Any]) -> int:
+def arity(function: Callable[..., Any]) -> int:
+    """How many arguments a function needs; two if it does not say."""
     if hasattr(function, "nin"):
         return function.nin
     try:

@@ -15,11 +15,12 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxfeval._kernels.orthogonal import least_squares
 from jaxfeval._kernels.padding import Size, centred, divide, masked, mean, unit_of
 from jaxfeval._kernels.sample import Sample
-from jaxfeval._kernels.variance import Estimator
-from jaxfeval._kernels.wald import positive_covariance
+from jaxfeval._kernels.status import Status, flag
+from jaxfeval._kernels.variance import Estimator, Studentized, t_ratio
+from jaxfeval._kernels.wald import mean_covariance
 
-Moments = Callable[[Float[Array, "P M"]], Float[Array, "P m"]]
-"""Predictions -> each period's moments, with zeros in the padding."""
+Moments = Callable[[Float[Array, "P M"]], Float[Array, "n m"]]
+"""Predictions -> the moments of the last n periods, with zeros in the padding."""
 
 
 class Lambdas(NamedTuple):
@@ -87,21 +88,47 @@ def assumed_estimation(sample: Sample) -> Estimation:
     return least_squares_estimation(regressors, sample.errors, sample.size)
 
 
-def _shifted_mean(
-    moments: Moments, predictions: Array, gradients: Array, size: Size
-) -> Callable[[Float[Array, "M k"]], Float[Array, "m"]]:
-    """A change in the parameters -> the moments' mean."""
-    return lambda change: mean(
-        moments(predictions + jnp.sum(gradients * change[:, None], axis=2).T), size
-    )
+class Correction(NamedTuple):
+    """All that West's variance needs beside the moments."""
+
+    estimation: Estimation
+    weights: Lambdas
 
 
-def slopes(
-    moments: Moments, predictions: Float[Array, "P M"], gradients: Array, size: Size
-) -> Float[Array, "m M k"]:
+def rescaled(
+    sample: Sample, correction: Correction | None
+) -> tuple[Sample, Correction | None, Array]:
+    """`Sample.rescaled`, with the correction in the same units."""
+    sample, unit = sample.rescaled()
+    if correction is not None:
+        (gradients, influences), weights = correction
+        correction = Correction(Estimation(gradients, influences / unit), weights)
+    return sample, correction, unit
+
+
+def chosen(
+    sample: Sample, correction: Correction | None, models: Int[Array, "m"]
+) -> tuple[Sample, Correction | None]:
+    """The sample and correction of some of the models."""
+    if correction is not None:
+        estimation = jax.tree.map(lambda x: x[models], correction.estimation)
+        correction = correction._replace(estimation=estimation)
+    return Sample(sample.actual, sample.predictions[:, models], sample.size), correction
+
+
+def _shifted_mean(moments: Moments, sample: Sample, gradients: Array) -> Callable[[Array], Array]:
+    """A change in the parameters, (M, k) -> the moments' mean."""
+
+    def shifted(change: Array) -> Array:
+        values = moments(sample.predictions + jnp.sum(gradients * change[:, None], axis=2).T)
+        return mean(values, sample.size - (len(sample.actual) - len(values)))
+
+    return shifted
+
+
+def slopes(moments: Moments, sample: Sample, gradients: Array) -> Float[Array, "m M k"]:
     """F (eq. 4.8), as the mean of each period's derivative. A kink does no harm; a jump does."""
-    shifted = _shifted_mean(moments, predictions, gradients, size)
-    return jax.jacrev(shifted)(jnp.zeros_like(gradients[:, 0]))
+    return jax.jacrev(_shifted_mean(moments, sample, gradients))(jnp.zeros_like(gradients[:, 0]))
 
 
 def secant_slopes(moments: Moments, sample: Sample, gradients: Array) -> Float[Array, "m M k"]:
@@ -111,15 +138,26 @@ def secant_slopes(moments: Moments, sample: Sample, gradients: Array) -> Float[A
     errors' standard deviation, the rate of a kernel density estimate.
     """
     size, (models, _, k) = sample.size, gradients.shape
-    deviations = centred(sample.errors, size)
-    unit = unit_of(deviations)
-    spread = jnp.sqrt(mean((deviations / unit[None]) ** 2, size)) * unit
-    lengths = jnp.sqrt(mean(gradients.swapaxes(0, 1) ** 2, size))
-    steps = lax.stop_gradient(divide(spread[:, None], lengths) * size.astype(spread.dtype) ** -0.2)
-    shifted = _shifted_mean(moments, sample.predictions, gradients, size)
+    spread = _root_mean_square(centred(sample.errors, size), size)
+    lengths = _root_mean_square(gradients.swapaxes(0, 1), size)
+    steps = divide(spread[:, None], lengths) * size.astype(spread.dtype) ** -0.2
+    shifted = _shifted_mean(moments, sample, gradients)
     changes = jnp.diag(steps.ravel()).reshape(-1, models, k)
     rises = jax.vmap(lambda change: shifted(change) - shifted(-change))(changes)
     return divide(rises.T.reshape(-1, models, k), 2 * steps[None])
+
+
+def any_slopes(moments: Moments, sample: Sample, gradients: Array) -> Float[Array, "m M k"]:
+    """`slopes`, or `secant_slopes` for a moment that is flat in every period: a step function."""
+    exact = slopes(moments, sample, gradients)
+    secant = lax.stop_gradient(secant_slopes(moments, sample, gradients))
+    return jnp.where(jnp.all(exact == 0, axis=(1, 2), keepdims=True), secant, exact)
+
+
+def _root_mean_square(values: Array, size: Size) -> Array:
+    values = lax.stop_gradient(values)
+    unit = unit_of(values)
+    return jnp.sqrt(mean((values / unit[None]) ** 2, size)) * unit
 
 
 def effects(slopes: Float[Array, "m M k"], influences: Array) -> Float[Array, "P m"]:
@@ -129,7 +167,7 @@ def effects(slopes: Float[Array, "m M k"], influences: Array) -> Float[Array, "P
 
 def corrected_covariance(
     values: Float[Array, "P m"],
-    effects: Float[Array, "P m"] | None,
+    effects: Float[Array, "P m"],
     weights: Lambdas,
     size: Size,
     estimator: Estimator,
@@ -139,10 +177,73 @@ def corrected_covariance(
     V is written as the covariance of f + fh F B h plus (hh - fh^2) times that of F B h. Neither
     term can be negative, and a bandwidth rule never sees two series that cancel.
     """
-    count = size.astype(values.dtype)
-    if effects is None:
-        covariance, status = positive_covariance(centred(values, size), size, estimator)
-        return covariance / count, status
     both = jnp.stack([values + weights.fh * effects, effects])
-    parts, status = jax.vmap(lambda x: positive_covariance(centred(x, size), size, estimator))(both)
-    return (parts[0] + (weights.hh - weights.fh**2) * parts[1]) / count, status[0] | status[1]
+    parts, status = jax.vmap(lambda rows: mean_covariance(rows, size, estimator))(both)
+    return parts[0] + (weights.hh - weights.fh**2) * parts[1], status[0] | status[1]
+
+
+class Average(NamedTuple):
+    """The moments' mean and its covariance, in `units` that keep their squares in range."""
+
+    mean: Float[Array, "m"]
+    covariance: Float[Array, "m m"]
+    units: Float[Array, "m"]
+    status: Int[Array, ""]
+
+    def studentized(self) -> Studentized:
+        """The t statistic of the first moment, with its mean and error in their own units."""
+        t = t_ratio(self.mean[0], self.covariance[0, 0], self.status)
+        unit = self.units[0]
+        return t._replace(mean=t.mean * unit, standard_error=t.standard_error * unit)
+
+
+def average(
+    moments: Moments,
+    sample: Sample,
+    correction: Correction | None,
+    estimator: Estimator,
+    derivative: Callable[[Moments, Sample, Array], Array] = slopes,
+) -> Average:
+    """The mean of the moments, and West's variance of it."""
+    values = moments(sample.predictions)
+    lost, units = len(sample.actual) - len(values), unit_of(values)
+    values, size = values / units[None], sample.size - lost
+    if correction is None:
+        covariance, status = mean_covariance(values, size, estimator)
+    else:
+        (gradients, influences), weights = correction
+        moved = effects(derivative(moments, sample, gradients), influences)[lost:] / units[None]
+        covariance, status = corrected_covariance(values, moved, weights, size, estimator)
+    broken = ~jnp.all(jnp.isfinite(covariance))
+    return Average(mean(values, size), covariance, units, status | flag(Status.NOT_FINITE, broken))
+
+
+def against_rivals(
+    moment: Callable[[Array, Array, Array], Array],
+    sample: Sample,
+    correction: Correction | None,
+    estimator: Estimator,
+) -> Studentized:
+    """For each rival, the t statistic of the mean of moment(actual, benchmark's, rival's)."""
+
+    def pair(models: Array) -> Studentized:
+        own, fitted = chosen(sample, correction, models)
+
+        def moments(predictions: Array) -> Array:
+            actual, predictions = (filled(x, own.size) for x in (own.actual, predictions))
+            return masked(moment(actual, *predictions.T)[:, None], own.size)
+
+        return average(moments, own, fitted, estimator).studentized()
+
+    return jax.vmap(pair)(pairs(sample))
+
+
+def pairs(sample: Sample) -> Int[Array, "rivals 2"]:
+    """The positions of the benchmark and of each rival."""
+    rivals = jnp.arange(1, sample.predictions.shape[1], dtype=jnp.int32)
+    return jnp.stack([jnp.zeros_like(rivals), rivals], axis=1)
+
+
+def filled(values: Array, size: Size) -> Array:
+    """`values` with the first row in the padding, for a function that may be undefined at zero."""
+    return jnp.where(masked(jnp.ones(values.shape, bool), size), values, values[:1])

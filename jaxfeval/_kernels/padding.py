@@ -53,6 +53,12 @@ def divide(numerator: Array, denominator: Array) -> Array:
     return jnp.where(zero, 0, numerator / jnp.where(zero, 1, denominator))
 
 
+def root(values: Array) -> Array:
+    """The square root, or zero below zero; its gradient is never NaN."""
+    none = values <= 0
+    return jnp.where(none, 0, jnp.sqrt(jnp.where(none, 1, values)))
+
+
 def epsilon(values: Array) -> float:
     """The relative spacing of the values' floating-point type."""
     return float(jnp.finfo(values.dtype).eps)

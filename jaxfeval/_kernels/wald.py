@@ -39,6 +39,14 @@ def positive_covariance(
     return jnp.where(failed, fallback, covariance), flag(Status.NEGATIVE_VARIANCE, failed)
 
 
+def mean_covariance(
+    values: Float[Array, "P m"], size: Size, estimator: Estimator
+) -> tuple[Float[Array, "m m"], Int[Array, ""]]:
+    """The covariance of the rows' mean, and a status."""
+    covariance, status = positive_covariance(centred(values, size), size, estimator)
+    return covariance / size.astype(values.dtype), status
+
+
 def quadratic_form(
     estimate: Float[Array, "m"],
     covariance: Float[Array, "m m"],
@@ -57,6 +65,6 @@ def quadratic_form(
 def wald(values: Float[Array, "P m"], size: Size, estimator: Estimator) -> Wald:
     """P mean' V^-1 mean, with V the centred long-run covariance, whose divisor is P."""
     values = values / unit_of(values)[None]
-    covariance, status = positive_covariance(centred(values, size), size, estimator)
-    form = quadratic_form(mean(values, size), covariance / size.astype(values.dtype))
+    covariance, status = mean_covariance(values, size, estimator)
+    form = quadratic_form(mean(values, size), covariance)
     return form._replace(status=form.status | status)
