@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -53,7 +54,7 @@ def windows_for(pairs: int, window: int, scheme: str, horizon: int, room: int) -
 
 
 def fit(
-    kernel: Callable[..., tuple[Array, Array]],
+    kernel: Callable[..., tuple[Any, Array]],
     series: Any,
     windows: Windows,
     batch: tuple[int, ...],
@@ -65,7 +66,7 @@ def fit(
     """
     if not is_traced(series):
         forecasts, _ = run(bind(kernel, careful=False), series, windows, batch=batch)
-        if np.isfinite(forecasts).all():
+        if all(np.isfinite(part).all() for part in jax.tree.leaves(forecasts)):
             return forecasts, None
     return run(bind(kernel, careful=True), series, windows, batch=batch)
 

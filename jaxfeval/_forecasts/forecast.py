@@ -18,7 +18,10 @@ from jaxfeval._forecasts.elsewhere import MISSING, dropped_note
 from jaxfeval._forecasts.engine import checked_window, fit, windows_for
 from jaxfeval._forecasts.forecasts import Forecasts, Provenance, Regression, assemble
 from jaxfeval._forecasts.model import Model, named_models
+from jaxfeval._forecasts.moment_model import MomentModel, moment_forecasts
+from jaxfeval._forecasts.plan import plan_of
 from jaxfeval._forecasts.specification import Specification
+from jaxfeval._kernels.adaptive import Plan, adaptive_forecasts
 from jaxfeval._kernels.padding import masked
 from jaxfeval._kernels.sample import Columns, Design
 from jaxfeval._kernels.status import Status, merge
@@ -51,7 +54,8 @@ def forecast(
     target
         The column to forecast.
     models
-        A list of `Model`, or a mapping by name. The first is the benchmark.
+        A list of `Model` or `MomentModel`, or a mapping by name. The first is the benchmark.
+        Lags that a model selects are in the result's `orders`.
     window
         R, the number of pairs in the first fit.
     start
@@ -90,7 +94,7 @@ def forecast(
     if not isinstance(target, Hashable):
         raise InputError("target must be the name of a column of data, not the values themselves.")
     named = named_models(models)
-    specification = Specification(target, tuple(named.values()), aggregate)
+    specification = Specification.of(target, tuple(named.values()), horizon, aggregate)
     panel = read_columns("data", data, specification.variables, dates)
     panel = common_sample(panel, missing=missing) if panel.length else panel
     size = max(map(len, specification.columns))
@@ -102,18 +106,25 @@ def forecast(
         window = _window_before(start, labels, max(1, size), horizon)
     window = checked_window(window, pairs=len(labels), **limits)
     first = window + horizon - 1
-    predictions, status = _predict(design, specification.columns, window, scheme, horizon)
+    gap = labels.gap() if design.series is not None else ()
+    dated = labels[first:] if panel.labels is not None else None
+    about = Provenance(tuple(named), horizon, window, scheme, dated, notes + gap, specification)
+    if any(isinstance(model, MomentModel) for model in named.values()):
+        if specification.adaptive:
+            raise InputError(
+                "A MomentModel cannot select its lags, nor stand beside a model that selects or "
+                "iterates; forecast them apart, and join the predictions with jfe.Forecasts."
+            )
+        return moment_forecasts(design, about, gap)
+    predictions, orders, status = _predict(design, specification, window, scheme, horizon)
     actual = design.target[..., first:]
     xp = namespace(actual)
     unknown = ~xp.isfinite(actual).all(axis=-1, keepdims=True)
     design = replace(design, careful=status is not None)
     status = xp.zeros((*actual.shape[:-1], len(named)), np.int32) if status is None else status
     status = status | unknown.astype(np.int32) * int(Status.NOT_FINITE)
-    gap = labels.gap() if design.series is not None else ()
     react(status, actual.shape[:-1], tuple(named), cautions=gap)
-    dated = labels[first:] if panel.labels is not None else None
-    about = Provenance(tuple(named), horizon, window, scheme, dated, notes + gap, specification)
-    return assemble(actual, predictions, status, design, about)
+    return assemble(actual, predictions, status, design, about, orders)
 
 
 def _regression(
@@ -145,19 +156,54 @@ def _window_before(start: Any, labels: Labels, least: int, horizon: int) -> int:
 
 
 def _kernel(
-    series: tuple[Array, Array], windows: Windows, *, columns: Columns, careful: bool
-) -> tuple[Array, Array]:
-    forecasts, status = Design(*series, windows, columns, careful).forecasts()
-    return forecasts, merge(masked(status, windows.count), axis=0)
+    series: tuple[Array, Array, Array | None],
+    windows: Windows,
+    *,
+    columns: Columns,
+    plan: Plan | None,
+    careful: bool,
+) -> tuple[tuple[Array, Array | None], Array]:
+    target, regressors, leads = series
+    design = Design(target, regressors, windows, columns, careful)
+    if plan is None:
+        (forecasts, status), orders = design.forecasts(), None
+    else:
+        forecasts, status, orders = adaptive_forecasts(design, leads, plan)
+    return (forecasts, orders), merge(masked(status, windows.count), axis=0)
 
 
 def _predict(
-    design: Regression, columns: Columns, window: int, scheme: str, horizon: int
-) -> tuple[AnyArray, AnyArray | None]:
+    design: Regression, specification: Specification, window: int, scheme: str, horizon: int
+) -> tuple[AnyArray, AnyArray | None, AnyArray | None]:
+    """The forecasts, any orders that were chosen, and the status unless all windows are sound."""
     *axes, pairs = design.target.shape
     count = pairs - window - horizon + 1
     length = capacity(pairs, tuple(axes), host=is_host(design.target))
     windows = windows_for(pairs, window, scheme, horizon, count if length == pairs else length)
-    series = padded(design.target, length), padded(design.regressors, length, axis=-2)
-    predictions, status = fit(bind(_kernel, columns=columns), series, windows, tuple(axes))
-    return predictions[..., :count, :], status
+    plan, leads = plan_of(specification) if specification.adaptive else None, None
+    if plan is not None:
+        _check_room(plan, window, horizon)
+    if specification.uses_leads:
+        if design.series is None:
+            raise InputError(
+                "iterated=True and system=True need consecutive rows, and missing='drop' has left "
+                "gaps; fill the missing values, or use direct forecasts with system=False."
+            )
+        leads = padded(specification.leads(design.series, horizon), length, axis=-2)
+    series = padded(design.target, length), padded(design.regressors, length, axis=-2), leads
+    kernel = bind(_kernel, columns=specification.columns, plan=plan)
+    (predictions, orders), status = fit(kernel, series, windows, tuple(axes))
+    orders = orders[..., :count, :, :] if specification.selects else None
+    return predictions[..., :count, :], orders, status
+
+
+def _check_room(plan: Plan, window: int, horizon: int) -> None:
+    """A criterion needs a residual for each equation of the largest candidate."""
+    for rule in (recipe.rule for recipe in plan.recipes if recipe.rule):
+        equations = len(rule.equations) - (horizon - 1) if rule.equations else 1
+        if window < len(rule.columns) + equations:
+            raise InputError(
+                f"A first window of {window} pairs is too short to choose among lags with up to "
+                f"{len(rule.columns)} regressors; use at least {len(rule.columns) + equations}, "
+                "or allow fewer lags."
+            )

@@ -15,6 +15,7 @@ from jaxfeval._boundary.options import SCHEMES, choice, nearest, whole
 from jaxfeval._boundary.reportable import Reportable, long_table, make_frame
 from jaxfeval._boundary.tables import Block, Table
 from jaxfeval._forecasts.elsewhere import read_forecasts
+from jaxfeval._forecasts.model import spans_of
 from jaxfeval._forecasts.specification import Specification
 
 
@@ -76,7 +77,8 @@ class Forecasts(eqx.Module, Reportable):
     status
         Each model's `Status`, over all its windows, (..., M).
     design
-        For fitted forecasts, the regression's `target` and `regressors`; otherwise None.
+        For fitted forecasts, the regression's `target` and `regressors`. It is None for forecasts
+        made elsewhere, and if some model selects its lags or iterates.
 
     Examples
     --------
@@ -90,6 +92,9 @@ class Forecasts(eqx.Module, Reportable):
     predictions: AnyArray
     status: AnyArray
     design: Regression | None
+    _adaptive: Regression | None
+    """In place of `design`, so that no test takes selected or iterated forecasts for its fits."""
+    _orders: AnyArray | None
     _about: Provenance = eqx.field(static=True)
 
     def __init__(
@@ -109,7 +114,7 @@ class Forecasts(eqx.Module, Reportable):
         scheme = None if scheme is None else choice("scheme", scheme, SCHEMES)
         read = read_forecasts(actual, predictions, names, dates, missing)
         self.actual, self.predictions, self.status = read.actual, read.predictions, read.status
-        self.design = None
+        self.design = self._adaptive = self._orders = None
         self._about = Provenance(read.names, horizon, window, scheme, read.labels, read.notes)
 
     @property
@@ -141,6 +146,14 @@ class Forecasts(eqx.Module, Reportable):
     def notes(self) -> tuple[str, ...]:
         """What was done to the data: rows sorted, aligned, trimmed or dropped."""
         return self._about.notes
+
+    @property
+    def orders(self) -> dict[Any, AnyArray] | None:
+        """If the data chose lags, each variable's number behind each forecast, (..., P, M)."""
+        specification = self._about.specification
+        if self._orders is None or specification is None:
+            return None
+        return {name: self._orders[..., i] for i, name in enumerate(specification.variables)}
 
     @property
     def errors(self) -> AnyArray:
@@ -177,14 +190,17 @@ class Forecasts(eqx.Module, Reportable):
         if len(set(positions)) < len(positions):
             raise InputError(f"select{models!r} names a model twice; give each once.")
         about = replace(self._about, names=tuple(self.names[i] for i in positions))
-        design, whole_set = self.design, about.specification
+        design, whole_set = self.design or self._adaptive, about.specification
+        chosen, orders = np.array(positions, np.int32), None
         if whole_set is not None:
             part = whole_set.select(positions)
             about = replace(about, specification=part)
-            design = design and _narrowed(design, whole_set, part)
-        chosen = np.array(positions, np.int32)
+            design = design and narrowed(design, whole_set, part)
+            if part.selects and self._orders is not None:
+                kept = np.array([whole_set.variables.index(v) for v in part.variables], np.int32)
+                orders = self._orders[..., chosen[:, None], kept[None]]
         predictions, status = self.predictions[..., chosen], self.status[..., chosen]
-        return assemble(self.actual, predictions, status, design, about)
+        return assemble(self.actual, predictions, status, design, about, orders)
 
     def between(self, start: Any = None, end: Any = None) -> "Forecasts":
         """The forecasts of the outcomes from `start` to `end`, both included.
@@ -192,11 +208,7 @@ class Forecasts(eqx.Module, Reportable):
         The result has no design: tests that refit the models need `forecast` on that period.
         """
         labels = self._about.labels or Labels(np.arange(self.actual.shape[-1]))
-        first = 0 if start is None else labels.find("start", start)
-        last = len(labels) - 1 if end is None else labels.find("end", end, last=True)
-        if last < first:
-            raise InputError(f"end={end!r} comes before start={start!r}; swap them.")
-        return take_rows(self, np.arange(first, last + 1))
+        return take_rows(self, labels.between(start, end))
 
     def accuracy(self, backend: str = "pandas") -> Any:
         """A frame with each model's MSE, RMSE ratio and out-of-sample R2."""
@@ -224,7 +236,7 @@ class Forecasts(eqx.Module, Reportable):
     def _blocks(self) -> list[Block]:
         flags = describe(self.status, self.actual.shape[:-1], self.names).values()
         notes = [f"Note: {note}" for note in (*self.notes, *flags)]
-        return [sample_text(self), accuracy_table(self), *notes]
+        return [sample_text(self), accuracy_table(self), *_chosen_lags(self), *notes]
 
 
 def assemble(
@@ -233,10 +245,13 @@ def assemble(
     status: AnyArray,
     design: Regression | None,
     about: Provenance,
+    orders: AnyArray | None = None,
 ) -> Forecasts:
     """A `Forecasts` from parts that are already checked."""
     forecasts = object.__new__(Forecasts)
-    parts = {"actual": actual, "predictions": predictions, "status": status, "design": design}
+    parts = {"actual": actual, "predictions": predictions, "status": status, "_orders": orders}
+    adaptive = about.specification is not None and about.specification.adaptive
+    parts |= {"design": None if adaptive else design, "_adaptive": design if adaptive else None}
     for name, value in (parts | {"_about": about}).items():
         object.__setattr__(forecasts, name, value)
     return forecasts
@@ -260,10 +275,12 @@ def take_rows(forecasts: Forecasts, rows: np.ndarray) -> Forecasts:
         window += int(rows[0])
     about = replace(about, labels=labels[rows], window=window)
     actual, predictions = forecasts.actual[..., rows], forecasts.predictions[..., rows, :]
-    return assemble(actual, predictions, forecasts.status, None, about)
+    orders = None if forecasts._orders is None else forecasts._orders[..., rows, :, :]
+    return assemble(actual, predictions, forecasts.status, None, about, orders)
 
 
-def _narrowed(design: Regression, whole_set: Specification, part: Specification) -> Regression:
+def narrowed(design: Regression, whole_set: Specification, part: Specification) -> Regression:
+    """The data of `whole_set` that `part` uses."""
     columns = np.array([whole_set.terms.index(term) for term in part.terms] or [0], np.int32)
     series = design.series
     if series is not None:
@@ -271,6 +288,21 @@ def _narrowed(design: Regression, whole_set: Specification, part: Specification)
         by_name = dict(zip(whole_set.variables, series, strict=True))
         series = tuple(by_name[name][..., whole_set.lost - part.lost :] for name in part.variables)
     return Regression(design.target, design.regressors[..., columns], series, design.careful)
+
+
+def _chosen_lags(forecasts: Forecasts) -> list[str]:
+    """A line for each model whose lags the data chose, with the range over origins and series."""
+    specification, orders = forecasts._about.specification, forecasts.orders
+    if specification is None or orders is None:
+        return []
+    lines = []
+    for i, model in enumerate(specification.models):
+        if model.select is not None:
+            own = {name: orders[name][..., i] for name in spans_of(model, specification.target)}
+            ends = {name: sorted({int(n.min()), int(n.max())}) for name, n in own.items()}
+            found = (f"{' to '.join(map(str, n))} of {name!r}" for name, n in ends.items())
+            lines.append(f"Lags chosen for {forecasts.names[i]!r}: {', '.join(found)}.")
+    return ["\n".join(lines)]
 
 
 def accuracy_table(forecasts: Forecasts) -> Table:

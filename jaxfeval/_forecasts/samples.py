@@ -44,6 +44,13 @@ def check_forecasts(forecasts: Any, test: str, *, models: int = 2) -> None:
 
 def check_design(forecasts: Forecasts, what: str, instead: str) -> None:
     """Refuse forecasts without their regressions. `instead` says what works without them."""
+    specification = forecasts._about.specification
+    if specification is not None and specification.adaptive:
+        raise InputError(
+            f"{what} needs direct regressions with fixed lags, and some model here has select= or "
+            "iterated=True; leave those out, or use diebold_mariano, or for nested models "
+            "clark_west or any nested test with inference=jfe.WildBootstrap()."
+        )
     if forecasts.design is None:
         raise InputError(
             f"{what} needs the regressions behind the forecasts, and these have none; "

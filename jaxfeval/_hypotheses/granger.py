@@ -11,6 +11,7 @@ from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import choice
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import check_design, check_forecasts, on_samples
+from jaxfeval._forecasts.selected import at_full_sample_orders
 from jaxfeval._hypotheses.nested_driver import NULL, not_nested, pairwise_tails
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._inference.bootstrap import NullBootstrap
@@ -18,6 +19,7 @@ from jaxfeval._inference.variance import overlap_variance, resolve_variance, var
 from jaxfeval._kernels import nested
 from jaxfeval._kernels.distributions import chi_squared_sf, f_sf
 from jaxfeval._kernels.sample import Sample
+from jaxfeval._kernels.status import Status
 from jaxfeval._kernels.variance import Estimator
 
 
@@ -29,7 +31,8 @@ def granger_causality(
     Parameters
     ----------
     forecasts
-        Made by `forecast`, with the benchmark nested in each rival.
+        Made by `forecast`, with the benchmark nested in each rival. A rival that selects its lags
+        chooses them again on the whole sample, and the benchmark takes those of them that it has.
     inference
         "normal" for the F distribution (chi-squared with a robust variance), or a bootstrap such
         as `FixedRegressorBootstrap`.
@@ -47,23 +50,28 @@ def granger_causality(
     0.476
     """
     check_forecasts(forecasts, "granger_causality")
-    check_design(forecasts, "granger_causality", "use clark_west")
+    each_pair = [forecasts.select(0, rival) for rival in range(1, len(forecasts.names))]
+    selected = forecasts._adaptive is not None and not isinstance(inference, NullBootstrap)
+    if selected:
+        each_pair = [at_full_sample_orders(pair) for pair in each_pair]
+    what = "granger_causality" + " with a bootstrap" * isinstance(inference, NullBootstrap)
+    for pair in each_pair:
+        check_design(pair, what, "use clark_west")
     reason = not_nested(forecasts)
     if reason is not None:
         raise InputError(f"granger_causality needs nested models. {reason}")
     if not isinstance(inference, NullBootstrap):
         choice("inference", inference, ("normal",))
-    assert forecasts.design is not None
-    pairs, estimator = forecasts.design.target.shape[-1], None
+    assert each_pair[0].design is not None
+    pairs, estimator = each_pair[0].design.target.shape[-1], None
     if variance is not None or forecasts.horizon > 1:
         estimator = resolve_variance(variance, overlap_variance(forecasts.horizon, pairs), pairs)
     kernel = bind(_observed, variance=estimator)
-    each = [
-        on_samples(kernel, forecasts.select(0, rival), design=True)
-        for rival in range(1, len(forecasts.names))
-    ]
+    each = [on_samples(kernel, pair, design=True) for pair in each_pair]
     xp = namespace(forecasts.actual)
     statistic, pvalue, status = (xp.stack(part, axis=-1) for part in zip(*each, strict=True))
+    if selected:  # The lags that were not chosen are columns of zeros.
+        status = status & ~int(Status.DROPPED_COLUMN)
     method, draws = "F distribution" if estimator is None else "chi-squared distribution", None
     if isinstance(inference, NullBootstrap):
         tails = pairwise_tails(
@@ -71,6 +79,7 @@ def granger_causality(
         )
         pvalue, draws, method = tails.upper, tails.draws, inference._name(forecasts)
     method += "" if estimator is None else f"; robust, {variance_text(estimator)}"
+    method += "; lags chosen on the same pairs" * selected
     wording = Wording("Granger causality", NULL, f"in sample, on all {pairs:,} pairs; {method}")
     return conclude(forecasts, wording, statistic, pvalue, status, null_draws=draws)
 

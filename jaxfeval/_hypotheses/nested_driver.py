@@ -14,7 +14,6 @@ from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import check_forecasts, on_samples, relations
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._inference.bootstrap import (
-    FixedRegressorBootstrap,
     NullBootstrap,
     Statistic,
     Tails,
@@ -26,6 +25,7 @@ from jaxfeval._inference.limit_pvalues import (
     limit_pvalues,
     no_limit,
 )
+from jaxfeval._inference.model_bootstrap import default_bootstrap
 from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
 from jaxfeval._kernels.distributions import symmetric_pvalue
 from jaxfeval._kernels.nested import against_each_rival
@@ -111,8 +111,9 @@ def nested_tests(
 
 def default_inference(forecasts: Forecasts, extra: tuple[int, ...] | None) -> Any:
     """The exact limit at one step, if it is in range; otherwise the bootstrap."""
-    bootstrap_only = forecasts.design is not None and no_limit(forecasts, extra) is not None
-    return FixedRegressorBootstrap() if forecasts.horizon > 1 or bootstrap_only else "limit"
+    refittable = (forecasts.design or forecasts._adaptive) is not None
+    bootstrap_only = refittable and no_limit(forecasts, extra) is not None
+    return default_bootstrap(forecasts) if forecasts.horizon > 1 or bootstrap_only else "limit"
 
 
 def pairwise_tails(

@@ -20,8 +20,9 @@ from jaxfeval._forecasts.forecasts import Forecasts, position_of
 from jaxfeval._forecasts.samples import check_forecasts
 from jaxfeval._hypotheses.nested_driver import TITLES, UNSTUDENTIZED
 from jaxfeval._hypotheses.small_set_driver import JointResult, JointTest, joint_test
-from jaxfeval._inference.bootstrap import FixedRegressorBootstrap, NullBootstrap
+from jaxfeval._inference.bootstrap import NullBootstrap
 from jaxfeval._inference.max_normal import MOST_NORMALS
+from jaxfeval._inference.model_bootstrap import default_bootstrap
 from jaxfeval._kernels import small_sets
 from jaxfeval._kernels.distributions import chi_squared_sf
 from jaxfeval._kernels.max_normal import max_normal_sf
@@ -84,7 +85,7 @@ def max_t(
         raise InputError("statistic and adjusted both choose what is compared; give one of them.")
     else:
         title = f"Max {TITLES[choice('statistic', statistic, TITLES)]}"
-        inference = FixedRegressorBootstrap() if inference is None else inference
+        inference = default_bootstrap(forecasts) if inference is None else inference
     if statistic in UNSTUDENTIZED and not isinstance(inference, NullBootstrap):
         raise InputError(
             f"The largest {TITLES[statistic]} has no tabulated null distribution; use "

@@ -16,6 +16,7 @@ from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import whole
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import batch_of, check_design, on_samples
+from jaxfeval._forecasts.selected import chosen_extra, unsettled
 from jaxfeval._inference.limits import FORMS, curve_of
 from jaxfeval._inference.simulated_limits import MOST_STEPS, MOST_WALKS, walks
 from jaxfeval._inference.variance import overlap_variance
@@ -90,7 +91,9 @@ def extra_regressors(forecasts: Forecasts, n_extra: Any) -> tuple[int, ...] | No
     if n_extra is None:
         # A copy of the benchmark adds none, and its p-value is 1 under any limit.
         fitted = range(1, rivals + 1)
-        return specification and tuple(max(1, specification.n_extra(i)) for i in fitted)
+        return specification and tuple(max(1, specification.most_extra(i)) for i in fitted)
+    if specification is not None and specification.selects:
+        raise InputError("n_extra follows from the lags that were chosen; leave it out.")
     several = isinstance(n_extra, list | tuple) or getattr(n_extra, "ndim", 0) > 0
     given = list(n_extra) if several else [n_extra] * rivals
     if len(given) != rivals:
@@ -103,6 +106,11 @@ def extra_regressors(forecasts: Forecasts, n_extra: Any) -> tuple[int, ...] | No
 
 def no_limit(forecasts: Forecasts, extra: tuple[int, ...] | None) -> str | None:
     """Why these forecasts have no limit distribution here; None if they have one."""
+    if (reason := unsettled(forecasts)) is not None:
+        return (
+            f"These forecasts have no known limit distribution, because {reason}; use "
+            "inference=jfe.WildBootstrap(), or clark_west's normal p-value."
+        )
     if forecasts.window is None or extra is None:
         wanted = [
             *["window= and scheme= to Forecasts"] * (forecasts.window is None),
@@ -152,12 +160,17 @@ def limit_pvalues(
     robust = [_own_variance(n) or (FORMS[n].ratio and not variance.is_sample) for n in names]
     exact = standard | np.outer(robust, np.equal(extra, 1))
 
-    xp = namespace(statistics)
+    xp, chosen = namespace(statistics), chosen_extra(forecasts)
+    chosen = None if chosen is None else xp.maximum(chosen, 1)
     pvalues, status = xp.zeros_like(statistics), xp.zeros(statistics.shape, np.int32)
     if exact.any():
-        curves = [_stacked(name, forecasts.scheme, extra, p_over_r) for name in names]
-        kernel = bind(_exact, alternative=alternative)
-        pvalues, status = run(kernel, statistics, curves, batch=batch_of(forecasts))
+        # Where the data chose the lags, each series takes the limit of its own number.
+        for counts in [extra] if chosen is None else _every_count(extra):
+            curves = [_stacked(name, forecasts.scheme, counts, p_over_r) for name in names]
+            kernel = bind(_exact, alternative=alternative)
+            found = run(kernel, statistics, curves, batch=batch_of(forecasts))
+            own = True if chosen is None else (chosen == counts[0])[..., None, :]
+            pvalues, status = xp.where(own, found[0], pvalues), xp.where(own, found[1], status)
     weighted = inference if isinstance(inference, WeightedLimit) else WeightedLimit()
     if not exact.all():
         options = {"names": names, "robust": tuple(robust), "alternative": alternative}
@@ -169,16 +182,21 @@ def limit_pvalues(
             )
             for i in range(len(extra))
         ]
-        chosen = np.broadcast_to(exact, statistics.shape)
-        pvalues = xp.where(chosen, pvalues, xp.stack(simulated, axis=-1))
-        status = xp.where(chosen, status, 0)
+        known = np.broadcast_to(exact, statistics.shape)
+        pvalues = xp.where(known, pvalues, xp.stack(simulated, axis=-1))
+        status = xp.where(known, status, 0)
 
     fewest, most = min(extra), max(extra)
     regressors = f"{fewest} to " * (fewest < most) + f"{most} extra regressor" + "s" * (most > 1)
+    regressors = regressors if chosen is None else "as many extra regressors as were chosen"
     setting = f"({forecasts.scheme} scheme, P/R = {p_over_r:.3g}, {regressors})"
     estimated = f"limit with estimated weights {setting}, {weighted.draws:,} draws"
     methods = [f"exact limit {setting}" if row.all() else estimated for row in exact]
     return LimitPvalues(pvalues, status, dict(zip(names, methods, strict=True)))
+
+
+def _every_count(most: tuple[int, ...]) -> list[tuple[int, ...]]:
+    return [(count,) * len(most) for count in range(1, max(most) + 1)]
 
 
 def _own_variance(name: str) -> bool:

@@ -81,7 +81,7 @@ def orthogonal_windows(
     units = unit_of(regressors)
     target_unit = unit_of(target)
     regressors = regressors / units[None]
-    factors = _trailing_factors(
+    factors = trailing_factors(
         jnp.concatenate([regressors, target[:, None] / target_unit], axis=1),
         windows.length if windows.scheme == "rolling" else jnp.int32(len(target)),
     )
@@ -103,7 +103,7 @@ def orthogonal_windows(
     return jax.vmap(one)(factors[windows.last(index)], regressors[windows.origin(index)])
 
 
-def _trailing_factors(rows: Float[Array, "N c"], length: Array) -> Float[Array, "N c c"]:
+def trailing_factors(rows: Float[Array, "N c"], length: Array) -> Float[Array, "N c c"]:
     """For each row, the triangular factor of the `length` rows that end with it.
 
     Spans of 1, 2, 4, ... rows come from merging pairs of the spans before, and a window is the
@@ -120,7 +120,7 @@ def _trailing_factors(rows: Float[Array, "N c"], length: Array) -> Float[Array, 
         span = jnp.int32(1) << level
         addition = jnp.where(length & span != 0, earlier(spans, length & (span - 1)), 0)
         pairs = jnp.concatenate([state, jnp.stack([earlier(spans, span), addition])], axis=2)
-        merged = jax.vmap(jax.vmap(_triangular_factor))(pairs)
+        merged = jax.vmap(jax.vmap(triangular_factor))(pairs)
         return jnp.stack([merged[0], jnp.where(length & span != 0, merged[1], totals)]), None
 
     single = jnp.pad(rows[:, None], ((0, 0), (0, width - 1), (0, 0)))
@@ -128,7 +128,8 @@ def _trailing_factors(rows: Float[Array, "N c"], length: Array) -> Float[Array, 
     return lax.scan(double, jnp.stack([single, jnp.zeros_like(single)]), levels)[0][1]
 
 
-def _triangular_factor(matrix: Float[Array, "n c"]) -> Float[Array, "c c"]:
+def triangular_factor(matrix: Float[Array, "n c"]) -> Float[Array, "c c"]:
+    """The upper triangular R with R'R = matrix'matrix."""
     index = jnp.arange(matrix.shape[1], dtype=jnp.int32)
 
     def sweep(matrix: Array, i: Array) -> tuple[Array, Array]:

@@ -54,13 +54,15 @@ class Design:
         target = jnp.broadcast_to(self.target, (len(table), len(self.target)))
         return Regressions(target, regressors.swapaxes(1, 2), used)
 
-    def forecasts(self) -> tuple[Float[Array, "P M"], Int[Array, "P M"]]:
-        """Every model's forecast from every window, and each one's status."""
+    def forecasts(
+        self, table: Int[Array, "M k"] | None = None
+    ) -> tuple[Float[Array, "P M"], Int[Array, "P M"]]:
+        """Every window's forecast and status, for each model or each row of a `column_table`."""
 
         def some(table: Array) -> tuple[Array, Array]:
             return window_forecasts(self.regressions(table), self.windows, careful=self.careful)
 
-        table = self.column_table()
+        table = self.column_table() if table is None else table
         size = max(CPU_LANES, chunk_size(8 * len(self.target) * table.shape[1]))
         forecasts, status = map_chunks(some, table, size)
         return forecasts.T, status.T
