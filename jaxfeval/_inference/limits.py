@@ -150,9 +150,10 @@ def limit_distribution(
     elif not shape:
         curve = curve_of(form, scheme, int(n_extra), float(p_over_r))
     else:
-        pairs = list(zip(n_extra.ravel().tolist(), p_over_r.ravel().tolist(), strict=True))
-        curves = spread(lambda pair: curve_of(form, scheme, int(pair[0]), pair[1]), pairs)
-        curve = ScoreCurve(*(np.stack(x).reshape(*shape, -1) for x in zip(*curves, strict=True)))
+        every = np.column_stack([n_extra.ravel(), p_over_r.ravel()])
+        pairs, which = np.unique(every, axis=0, return_inverse=True)
+        curves = spread(lambda pair: curve_of(form, scheme, int(pair[0]), pair[1]), pairs.tolist())
+        curve = ScoreCurve(*(np.stack(x)[which.reshape(shape)] for x in zip(*curves, strict=True)))
     return LimitDistribution(statistic, scheme, n_extra, p_over_r, curve)
 
 

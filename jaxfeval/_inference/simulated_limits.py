@@ -68,7 +68,7 @@ class SimulatedLimit(eqx.Module):
     def cdf(self, x: Any) -> AnyArray:
         """The share of draws at most `x`."""
         x = numbers("x", x)
-        xp = namespace(x)
+        xp = namespace(x, self.values)
         below = xp.searchsorted(xp.asarray(self.values), x.astype(float), side="right")
         return xp.where(xp.isnan(x), np.nan, below.astype(float) / self.values.size)[()]
 
@@ -79,7 +79,7 @@ class SimulatedLimit(eqx.Module):
     def ppf(self, q: Any) -> AnyArray:
         """The draws' quantile."""
         q = probabilities(q)
-        return namespace(q).interp(q, np.linspace(0, 1, self.values.size), self.values)
+        return namespace(q, self.values).interp(q, np.linspace(0, 1, self.values.size), self.values)
 
     def isf(self, q: Any) -> AnyArray:
         """The value with a share `q` of the draws above it."""

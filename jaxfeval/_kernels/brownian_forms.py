@@ -192,8 +192,13 @@ def rolling_cumulant(forms: RollingForms, a: Points, b: Points) -> Points:
         # The identity is left out, and joins each pivot in log1p, which keeps small ones exact.
         real, imag = a.real * first + b.real * second, a.imag * first + b.imag * second
         state = (real, imag, *[jnp.zeros_like(real[0])] * 4)
-        _, pivots = jax.lax.scan(eliminate, state, jnp.arange(size, dtype=jnp.int32))
-        return _chi_squared_parts(forms, *points) - 0.5 * jnp.sum(log1p(pivots), axis=0)
+        # Cutting off the finished rows and columns once saves a third of the work.
+        cut = 2 * size // 5
+        state, early = jax.lax.scan(eliminate, state, jnp.arange(cut, dtype=jnp.int32))
+        state = (*(x[cut:, cut:] for x in state[:2]), *(x[cut:] for x in state[2:]))
+        _, late = jax.lax.scan(eliminate, state, jnp.arange(size - cut, dtype=jnp.int32))
+        logs = log1p(jnp.concatenate([early, late]))
+        return _chi_squared_parts(forms, *points) - 0.5 * jnp.sum(logs, axis=0)
 
     a, b = jnp.broadcast_arrays(a, b)
     return jax.lax.map(block, (a.reshape(-1, 64), b.reshape(-1, 64))).reshape(a.shape)

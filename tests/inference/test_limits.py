@@ -180,7 +180,6 @@ def test_ratio_quantiles_match_a_long_simulation(scheme, ratio):
         for statistic, c in (("enc_t", 0), ("mse_t", 0.5)):
             simulated = np.quantile((first - c * second) / np.sqrt(second), UPPER)
             found = limit(statistic, scheme, k, ratio).ppf(UPPER)
-            print(scheme, ratio, k, statistic, (found - simulated).round(4))
             np.testing.assert_allclose(found, simulated, atol=0.005)
 
 
