@@ -8,17 +8,23 @@ from jaxfeval._files.transforms import transform
 from jaxfeval._forecasts.engine import ols_forecasts
 from jaxfeval._forecasts.forecast import forecast
 from jaxfeval._forecasts.forecasts import Forecasts
+from jaxfeval._forecasts.horizons import forecast_horizons
 from jaxfeval._forecasts.model import LagSelection, Model
 from jaxfeval._forecasts.moment_model import MomentModel
+from jaxfeval._forecasts.search import specification_search
 from jaxfeval._hypotheses.adequacy import bias, efficiency, serial_correlation
 from jaxfeval._hypotheses.chao_corradi_swanson import chao_corradi_swanson
 from jaxfeval._hypotheses.confidence_set import ConfidenceSet, model_confidence_set
 from jaxfeval._hypotheses.diebold_mariano import diebold_mariano
+from jaxfeval._hypotheses.direction import pesaran_timmermann
 from jaxfeval._hypotheses.encompassing import encompassing
+from jaxfeval._hypotheses.false_discovery import false_discovery_rate
+from jaxfeval._hypotheses.fluctuation import FluctuationResult, fluctuation
 from jaxfeval._hypotheses.giacomini_white import giacomini_white
 from jaxfeval._hypotheses.granger import granger_causality
 from jaxfeval._hypotheses.moment_test import moment_test
 from jaxfeval._hypotheses.morgan_granger_newbold import morgan_granger_newbold
+from jaxfeval._hypotheses.multi_horizon import multi_horizon_spa
 from jaxfeval._hypotheses.nested import clark_west, enc_new, enc_reg, enc_t, mse_f, mse_reg, mse_t
 from jaxfeval._hypotheses.overlapping import overlapping_models
 from jaxfeval._hypotheses.result import TestResult
@@ -26,6 +32,7 @@ from jaxfeval._hypotheses.small_sets import chi_squared, likelihood_ratio, max_t
 from jaxfeval._hypotheses.superiority import reality_check, spa, stepm
 from jaxfeval._inference.blocks import (
     CircularBlockBootstrap,
+    CorradiSwansonBootstrap,
     MovingBlockBootstrap,
     StationaryBootstrap,
 )
@@ -49,7 +56,9 @@ __all__ = [
     "CircularBlockBootstrap",
     "Comparison",
     "ConfidenceSet",
+    "CorradiSwansonBootstrap",
     "FixedRegressorBootstrap",
+    "FluctuationResult",
     "Forecasts",
     "InferenceWarning",
     "InputError",
@@ -84,7 +93,10 @@ __all__ = [
     "enc_reg",
     "enc_t",
     "encompassing",
+    "false_discovery_rate",
+    "fluctuation",
     "forecast",
+    "forecast_horizons",
     "giacomini_white",
     "granger_causality",
     "lambda_factors",
@@ -100,14 +112,17 @@ __all__ = [
     "mse_f",
     "mse_reg",
     "mse_t",
+    "multi_horizon_spa",
     "ols_forecasts",
     "overlapping_models",
+    "pesaran_timmermann",
     "read_table",
     "reality_check",
     "serial_correlation",
     "simulate",
     "simulate_limit",
     "spa",
+    "specification_search",
     "stepm",
     "transform",
 ]

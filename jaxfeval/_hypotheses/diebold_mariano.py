@@ -3,20 +3,31 @@
 from dataclasses import replace
 from typing import Any
 
+import jax
 from jax import Array
 
 from jaxfeval._boundary.dispatch import bind
+from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import ALTERNATIVES, choice, flag
 from jaxfeval._forecasts.forecasts import Forecasts
-from jaxfeval._forecasts.samples import check_forecasts, on_samples, relations
+from jaxfeval._forecasts.samples import batch_of, check_forecasts, on_samples, room_for
+from jaxfeval._hypotheses.many_driver import BlockResult, Scores
+from jaxfeval._hypotheses.nested_driver import not_nested, pairwise_tails
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude, student_critical_value
+from jaxfeval._inference.blocks import BlockBootstrap, CorradiSwansonBootstrap, resampled_tails
+from jaxfeval._inference.bootstrap import NullBootstrap, Tails
+from jaxfeval._inference.fixed_smoothing import Mixture, fixed_b, fixed_m, mixture_pvalue
 from jaxfeval._inference.losses import resolve_loss, scored
 from jaxfeval._inference.variance import resolve_variance, variance_text
+from jaxfeval._kernels import losses, superiority
+from jaxfeval._kernels.advantages import Resampling
 from jaxfeval._kernels.distributions import symmetric_pvalue
-from jaxfeval._kernels.losses import Loss, harvey_leybourne_newbold, mean_differences
+from jaxfeval._kernels.losses import Loss, harvey_leybourne_newbold, loss_matrix, mean_differences
+from jaxfeval._kernels.resampled_t import redrawn, resampled_pairs, weighted_t
 from jaxfeval._kernels.sample import Sample
-from jaxfeval._kernels.variance import Estimator, Studentized
+from jaxfeval._kernels.variance import Estimator, Studentized, studentize
 
+INFERENCES = ("t", "normal", "fixed-b", "fixed-m")
 UNDERSIZED = (
     "The models are nested, so the Diebold-Mariano test is undersized and has little power; "
     "use clark_west."
@@ -31,6 +42,7 @@ def diebold_mariano(
     variance: Any = None,
     alternative: str = "two-sided",
     correction: bool | None = None,
+    frequencies: int | None = None,
 ) -> TestResult:
     """Diebold and Mariano's test that two forecasts have the same expected loss.
 
@@ -46,15 +58,21 @@ def diebold_mariano(
         "squared", "absolute", "qlike", "pinball" or "linex"; a `Pinball` or `Linex` with its
         parameter; or a function, `loss(error)` or `loss(actual, forecast)`.
     inference
-        "t" for Student's t with P - 1 degrees of freedom, or "normal".
+        "t" for Student's t with P - 1 degrees of freedom, or "normal". For few forecasts with serial
+        correlation, "fixed-b" or "fixed-m", which allow for the noise in the variance. Or a block
+        bootstrap such as `StationaryBootstrap`, which resamples the centred d and works out the
+        statistic again. For nested models, a bootstrap such as `FixedRegressorBootstrap`.
     variance
         "sample", a kernel's name or a `HAC`. By default the rectangular kernel with h - 1 lags. If
         that gives a negative variance, it warns and uses Bartlett's weights on the same lags.
+        For "fixed-b" the default is Bartlett's kernel with bandwidth max(floor(sqrt(P)), h).
     alternative
         "two-sided", "greater" (the rival is better) or "less".
     correction
         Whether to multiply by sqrt((P + 1 - 2h + h (h - 1) / P) / P), the small-sample factor of
         Harvey, Leybourne and Newbold (1997). By default, with "t" only.
+    frequencies
+        For "fixed-m", how many periodogram ordinates to average. By default floor(P^(1/3)).
 
     References
     ----------
@@ -71,33 +89,59 @@ def diebold_mariano(
     """
     check_forecasts(forecasts, "diebold_mariano")
     choice("alternative", alternative, ALTERNATIVES)
-    student = choice("inference", inference, ("t", "normal")) == "t"
-    corrected = student if correction is None else flag("correction", correction)
+    if not isinstance(inference, BlockBootstrap | NullBootstrap):
+        choice("inference", inference, INFERENCES)
+    name = inference if isinstance(inference, str) else "bootstrap"
+    corrected = name == "t" if correction is None else flag("correction", correction)
+    _check_options(name, variance, corrected, frequencies)
+    chosen = resolve_loss(loss)
+    scores = Scores(*scored(forecasts, chosen), chosen.name)
+    null = f"the two models have the same expected {chosen.name}"
+    cautions = (UNDERSIZED,) * (scores.nested and not isinstance(inference, NullBootstrap))
+    wording = Wording("Diebold-Mariano", null, "", alternative, cautions=cautions)
+    if name.startswith("fixed"):
+        return _with_fixed_smoothing(scores, wording, name, variance, frequencies)
+
     count, horizon = forecasts.actual.shape[-1], forecasts.horizon
     estimator = resolve_variance(variance, Estimator("rectangular", max(horizon - 1.0, 0.5)), count)
-    chosen = resolve_loss(loss)
-    values, function = scored(forecasts, chosen)
     kernel = bind(
         _kernel,
-        loss=function,
+        loss=scores.loss,
         variance=estimator,
         horizon=horizon if corrected else None,
-        student=student,
+        student=name == "t",
         alternative=alternative,
-        fitted=forecasts._about.specification is not None,
+        fitted=scores.fitted,
     )
-    t, pvalue = on_samples(kernel, values)
-    method = f"Student's t with {count - 1:,} degrees of freedom" if student else "standard normal"
-    method += f"; {variance_text(estimator)}" + "; Harvey-Leybourne-Newbold factor" * corrected
-    nested = {"nested", "nesting"} & set(relations(forecasts) or ())
-    null = f"the two models have the same expected {chosen.name}"
-    wording = Wording(
-        "Diebold-Mariano", null, method, alternative, cautions=(UNDERSIZED,) * bool(nested)
-    )
-    if student:
-        wording = replace(wording, critical_value=bind(student_critical_value, freedom=count - 1))
-    fields = {"estimate": t.mean, "standard_error": t.standard_error}
-    return conclude(forecasts, wording, t.statistic, pvalue, t.status, **fields)
+    t, pvalue = on_samples(kernel, scores.forecasts)
+    details = f"; {variance_text(estimator)}" + "; Harvey-Leybourne-Newbold factor" * corrected
+    if name == "bootstrap":
+        tails, fields = _bootstrapped(scores, t, inference, estimator)
+        method = inference._name(forecasts) + details
+        wording = replace(wording, method=method, critical_value=_no_interval)
+        return _result(scores, wording, t, tails.pvalue(alternative), **fields)
+    if name == "normal":
+        return _result(scores, replace(wording, method=f"standard normal{details}"), t, pvalue)
+    method = f"Student's t with {count - 1:,} degrees of freedom{details}"
+    critical_value = bind(student_critical_value, freedom=count - 1)
+    wording = replace(wording, method=method, critical_value=critical_value)
+    return _result(scores, wording, t, pvalue)
+
+
+def _check_options(inference: str, variance: Any, corrected: bool, frequencies: Any) -> None:
+    if corrected and inference not in ("t", "normal"):
+        raise InputError(f"correction=True does not go with {inference} inference; leave it out.")
+    if frequencies is not None and inference != "fixed-m":
+        raise InputError("frequencies belongs to inference='fixed-m'; give that, or leave it out.")
+    if variance is not None and inference == "fixed-m":
+        raise InputError("inference='fixed-m' has its own variance; set it with frequencies=.")
+
+
+def _result(
+    scores: Scores, wording: Wording, t: Studentized, pvalue: Any, **fields: Any
+) -> TestResult:
+    fields |= {"estimate": t.mean, "standard_error": t.standard_error}
+    return conclude(scores.forecasts, wording, t.statistic, pvalue, t.status, **fields)
 
 
 def _kernel(
@@ -116,3 +160,90 @@ def _kernel(
         factor = harvey_leybourne_newbold(sample.size.astype(t.mean.dtype), horizon)
         t = t._replace(statistic=t.statistic * factor, standard_error=t.standard_error / factor)
     return t, symmetric_pvalue(t.statistic, alternative, sample.size - 1 if student else None)
+
+
+def _with_fixed_smoothing(
+    scores: Scores, wording: Wording, inference: str, variance: Any, frequencies: Any
+) -> TestResult:
+    forecasts = scores.forecasts
+    count, room = forecasts.actual.shape[-1], room_for(forecasts)
+    if inference == "fixed-b":
+        smoothing = fixed_b(variance, count, forecasts.horizon, room)
+    else:
+        smoothing = fixed_m(frequencies, count, room)
+    options = {"loss": scores.loss, "alternative": wording.alternative, "fitted": scores.fitted}
+    kernel = bind(_smoothed, **options)
+    t, pvalue = on_samples(kernel, forecasts, smoothing.lag_weights, smoothing.mixture)
+    wording = replace(wording, method=smoothing.method, critical_value=smoothing.critical_value)
+    return _result(scores, wording, t, pvalue)
+
+
+def _smoothed(
+    sample: Sample, weights: Array, mixture: Mixture, *, loss: Loss, alternative: str, fitted: bool
+) -> tuple[Studentized, Array]:
+    values, unit = loss_matrix(sample, loss)
+    t = weighted_t(values[:, :1] - values[:, 1:], sample.size, weights)
+    status = t.status | sample.pair_status(fitted=fitted)
+    pvalue = jax.vmap(lambda x: mixture_pvalue(x, mixture, alternative))(t.statistic)
+    return Studentized(t.statistic, t.mean * unit, t.standard_error * unit, status), pvalue
+
+
+def _no_interval(level: float) -> float:
+    raise InputError(
+        "A bootstrap test has no interval that agrees with its p-value; use inference='t' or "
+        "'fixed-b' for one."
+    )
+
+
+def _bootstrapped(
+    scores: Scores, t: Studentized, bootstrap: BlockBootstrap | NullBootstrap, variance: Estimator
+) -> tuple[Tails, dict[str, Any]]:
+    """The statistic's tails, and the result's further fields."""
+    forecasts = scores.forecasts
+    if isinstance(bootstrap, NullBootstrap):
+        _check_null_bootstrap(scores)
+        statistic = bind(_statistic, loss=scores.loss, variance=variance)
+        tails = pairwise_tails(forecasts, statistic, t.statistic, bootstrap)
+        return tails, {"null_draws": tails.draws}
+    if isinstance(bootstrap, CorradiSwansonBootstrap):
+        # No standard error allows for the estimates, so the draws are of the mean itself.
+        options = {"studentize": False, "centrings": ("upper",)}
+        seen, null = scores.observe(superiority.rivals, bootstrap, **options)
+        tails = scores.tails(superiority.marginal_draw, null, seen.statistics, bootstrap)
+        length, draws = seen.block_length[..., None] + 0 * tails.upper, tails.draws
+        if draws is not None:
+            draws = draws * (t.statistic / seen.statistics)[..., None]
+    else:
+        resampling, least = bootstrap._resampling(forecasts, scores.loss)
+        pairs = on_samples(bind(_pairs, resampling=resampling), forecasts, least)
+        draw = bind(redrawn, statistic=bind(_resampled_statistic, variance=variance))
+        sizes = {"batch": batch_of(forecasts), "cells": room_for(forecasts) * len(forecasts.names)}
+        tails = resampled_tails(draw, pairs, t.statistic, bootstrap, **sizes)
+        length, draws = pairs.blocks.length, tails.draws
+    return tails, {"kind": BlockResult, "block_length": length, "null_draws": draws}
+
+
+def _check_null_bootstrap(scores: Scores) -> None:
+    reason = not_nested(scores.forecasts)
+    if reason is not None:
+        raise InputError(f"This bootstrap imposes the null of nested models. {reason}")
+    # Its samples are rescaled, which only a homogeneous loss does not notice.
+    homogeneous = losses.squared, losses.absolute, losses.pinball
+    if getattr(scores.loss, "func", scores.loss) not in homogeneous:
+        raise InputError(
+            "This bootstrap takes the squared, absolute or pinball loss; for another, use "
+            "jfe.StationaryBootstrap() or inference='t'."
+        )
+
+
+def _statistic(sample: Sample, *, loss: Loss, variance: Estimator) -> Array:
+    return mean_differences(sample, loss=loss, variance=variance).statistic
+
+
+def _pairs(sample: Sample, length: Array, *, resampling: Resampling) -> Any:
+    values = loss_matrix(sample, resampling.loss)[0].T[..., None]
+    return resampled_pairs(values[:1] - values[1:], sample.size, length, resampling)
+
+
+def _resampled_statistic(values: Array, size: Array, *, variance: Estimator) -> Array:
+    return studentize(values[:, 0], size, variance).statistic

@@ -42,6 +42,11 @@ class Scores:
     name: str
 
     @property
+    def fitted(self) -> bool:
+        """Whether the forecasts carry a regression's rounding error."""
+        return self.forecasts._about.specification is not None and self.loss is not losses.given
+
+    @property
     def nested(self) -> bool:
         """Whether the benchmark is nested in a rival, or a rival in it, with no adjustment."""
         related = {"nested", "nesting"} & set(relations(self.forecasts) or ())

@@ -3,21 +3,24 @@
 import math
 import numbers as number_types
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
 from jax import Array, lax
 
-from jaxfeval._boundary.arrays import AnyArray, is_host, namespace
-from jaxfeval._boundary.dispatch import bind, run, spread, workers
+from jaxfeval._boundary.arrays import AnyArray, is_host
+from jaxfeval._boundary.dispatch import bind, run
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import whole
 from jaxfeval._forecasts.forecasts import Forecasts
-from jaxfeval._inference.bootstrap import DEFAULT_DRAWS, MOST_KEPT, PIECE, Bootstrap, Tails
-from jaxfeval._kernels.advantages import Resampling
+from jaxfeval._forecasts.samples import check_design
+from jaxfeval._inference.bootstrap import DEFAULT_DRAWS, Bootstrap, Tails, even_piece, pooled_tails
+from jaxfeval._kernels.advantages import Resampling, clark_west_loss
+from jaxfeval._kernels.corradi_swanson import refitted
 from jaxfeval._kernels.counting import Counts, count_draws
-from jaxfeval._kernels.losses import Loss
+from jaxfeval._kernels.losses import Loss, given
 from jaxfeval._kernels.mapping import chunk_size, vmap_in_chunks
 
 
@@ -54,7 +57,7 @@ class BlockBootstrap(Bootstrap):
                 f"block_length={length:g} is too long for {count} periods; use 1 to {most}, or "
                 "leave it to be chosen."
             )
-        fitted = forecasts._about.specification is not None
+        fitted = forecasts._about.specification is not None and loss is not given
         resampling = Resampling(loss, self._kind, length is None, fitted)
         return resampling, np.float64(forecasts.horizon if length is None else length)
 
@@ -131,21 +134,57 @@ class MovingBlockBootstrap(BlockBootstrap):
     _title = "moving-block bootstrap"
 
 
+class CorradiSwansonBootstrap(BlockBootstrap):
+    """Corradi and Swanson's (2007) bootstrap, for when the error in the coefficients matters.
+
+    It resamples the regression pairs of the whole sample in circular blocks and fits every window
+    again. Each fit's normal equations, and each loss, are recentred on their full-sample mean at
+    the coefficients that the data gave in that window.
+
+    Use it for models that are not nested, when P is not small beside R and the loss is not the
+    squared error that fitted them. It needs forecasts from `forecast`, and a loss by name. The
+    options are `StationaryBootstrap`'s.
+
+    Examples
+    --------
+    >>> import jaxfeval as jfe
+    >>> models = [jfe.Model(lags=2), jfe.Model(predictors=["unemp"])]
+    >>> fc = jfe.forecast(jfe.datasets.us_macro(), "infl", models, window=100)
+    >>> bootstrap = jfe.CorradiSwansonBootstrap(block_length=4)
+    >>> print(jfe.reality_check(fc, loss="absolute", inference=bootstrap).pvalue > 0.5)
+    True
+    """
+
+    _kind = "circular"
+    _title = "Corradi-Swanson bootstrap"
+
+    def _resampling(self, forecasts: Forecasts, loss: Loss) -> tuple[Resampling, AnyArray]:
+        if loss in (given, clark_west_loss):
+            raise InputError(
+                "The Corradi-Swanson bootstrap scores new forecasts in every draw, so it needs "
+                "forecasts from jfe.forecast and a loss by name, with no adjustment; otherwise use "
+                "jfe.StationaryBootstrap()."
+            )
+        check_design(forecasts, "The Corradi-Swanson bootstrap", "use jfe.StationaryBootstrap()")
+        resampling, length = super()._resampling(forecasts, loss)
+        return replace(resampling, refit=refitted), length
+
+
 def resolve_blocks(
     inference: Any, default: type[BlockBootstrap] = StationaryBootstrap, **options: Any
 ) -> BlockBootstrap:
     """A test's `inference=`, or else the default with the `options` that are not None."""
-    given = {name: value for name, value in options.items() if value is not None}
+    chosen = {name: value for name, value in options.items() if value is not None}
     if inference is None:
-        return default(**given)
+        return default(**chosen)
     if not isinstance(inference, BlockBootstrap):
         shown = repr(inference) if isinstance(inference, str) else type(inference).__name__
         raise InputError(
             f"inference={shown} cannot be used here; give a block bootstrap, such as "
             "jfe.StationaryBootstrap() or jfe.CircularBlockBootstrap()."
         )
-    if given:
-        name = next(iter(given))
+    if chosen:
+        name = next(iter(chosen))
         raise InputError(
             f"{name}= and inference= are both given; pass {name}= to {type(inference).__name__}."
         )
@@ -168,33 +207,21 @@ def resampled_tails(
     depends on the number of draws, so a new number compiles nothing.
     """
     draws, keep = bootstrap.draws, bootstrap.keep_draws
-    if keep and draws * observed.size > MOST_KEPT:
-        raise InputError(
-            f"keep_draws would hold {draws * observed.size:,} values and the limit is "
-            f"{MOST_KEPT:,}; take fewer draws, or leave keep_draws off."
-        )
     host = is_host(null, observed, bootstrap)
     chunk = max(min(fewest, max(1, (1 << 24) // cells)), chunk_size(32 * cells, most=1024))
     piece = draws
     if host and keep:
         piece = 1024
     elif host and not batch:
-        piece = min(PIECE, math.ceil(draws / len(workers()) / chunk) * chunk)
+        piece = even_piece(draws, chunk)
     together = chunk_size(8 * cells * chunk)
     kernel = bind(_count, draw=draw, chunk=chunk, together=together, keep=piece * keep)
 
-    def count(first: int) -> Counts:
-        span = np.int32(first), np.int32(min(first + piece, draws))
-        series = null, observed
-        return run(kernel, series, bootstrap.key, *span, batch=batch, chunk=max(8, together))
+    def count(span: tuple[int, int]) -> Counts:
+        shared = bootstrap.key, *map(np.int32, span)
+        return run(kernel, (null, observed), *shared, batch=batch, chunk=max(8, together))
 
-    firsts = range(0, draws, piece)
-    parts = spread(count, firsts) if len(firsts) > 1 and not batch else [*map(count, firsts)]
-    dtype = parts[0].kept.dtype
-    above, below = (sum(part[side] for part in parts).astype(dtype) for side in (0, 1))
-    join = namespace(above).concatenate
-    kept = join([part.kept for part in parts], axis=-1)[..., :draws] if keep else None
-    return Tails((1 + above) / (1 + draws), (1 + below) / (1 + draws), kept)
+    return pooled_tails(count, piece, observed, bootstrap, threads=host and not batch)
 
 
 def _count(

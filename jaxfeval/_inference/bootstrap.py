@@ -147,11 +147,6 @@ def bootstrap_tails(
     """Where `observed`, the statistic of the data, falls among the same statistic's draws."""
     sampler, arrays = bootstrap._sampler(forecasts)
     draws, batch, keep = bootstrap.draws, batch_of(forecasts), bootstrap.keep_draws
-    if keep and draws * observed.size > MOST_KEPT:
-        raise InputError(
-            f"keep_draws would hold {draws * observed.size:,} values and the limit is "
-            f"{MOST_KEPT:,}; take fewer draws, or leave keep_draws off."
-        )
     whole_call = bool(batch) or is_traced(forecasts, bootstrap)
     per_draw = 8 * room_for(forecasts) * (1 + 3 * len(forecasts.names))
     most = max(128, 1 << (draws - 1).bit_length()) if whole_call else PIECE
@@ -177,14 +172,40 @@ def bootstrap_tails(
             chunk=max(16, chunk_size(per_draw * chunk)),
         )
 
-    host, processes = is_host(forecasts, bootstrap), team()[1]
     if not whole_call and not keep:
-        piece = min(PIECE, max(4, math.ceil(draws / (processes * len(workers())) / chunk)) * chunk)
-    if host and processes > 1 and not whole_call:
-        check_same("bootstraps", bootstrap._name(forecasts), bootstrap.key, keep, observed)
+        piece = even_piece(draws, chunk)
+    threads = is_host(forecasts, bootstrap) and not whole_call
+    return pooled_tails(count, piece, observed, bootstrap, threads=threads)
+
+
+def even_piece(draws: int, chunk: int) -> int:
+    """How many draws to ask for at once, so that every worker has a share."""
+    return min(PIECE, max(4, math.ceil(draws / (team()[1] * len(workers())) / chunk)) * chunk)
+
+
+def pooled_tails(
+    count: Callable[[tuple[int, int]], Counts],
+    piece: int,
+    observed: AnyArray,
+    bootstrap: Bootstrap,
+    *,
+    threads: bool,
+) -> Tails:
+    """The tails from `count((first, stop))` of each `piece` of the draws.
+
+    With `threads` the pieces are shared among this process's workers and the team's processes.
+    """
+    draws, keep = bootstrap.draws, bootstrap.keep_draws
+    if keep and draws * observed.size > MOST_KEPT:
+        raise InputError(
+            f"keep_draws would hold {draws * observed.size:,} values and the limit is "
+            f"{MOST_KEPT:,}; take fewer draws, or leave keep_draws off."
+        )
+    if threads and team()[1] > 1:
+        check_same("bootstraps", repr(bootstrap), bootstrap.key, observed)
         piece = int(from_first(lambda: [piece])[0])  # Hosts may differ in their cores.
     spans = [(first, min(first + piece, draws)) for first in range(0, draws, piece)]
-    parts = share(count, spans) if host and len(spans) > 1 else [count(span) for span in spans]
+    parts = share(count, spans) if threads and len(spans) > 1 else [count(span) for span in spans]
     xp = namespace(parts[0].above)
     dtype = parts[0].kept.dtype
     above, below = (

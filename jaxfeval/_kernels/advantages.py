@@ -27,7 +27,7 @@ class Resampling:
     """Whether the length that a kernel is given is only the least that it may choose."""
     fitted: bool = False
     refit: Callable[..., Any] | None = None
-    """(sample, loss, unit, base, blocks) -> a source of draws that fits the models again."""
+    """(sample, unit, base, blocks, loss) -> a source of draws that fits the models again."""
 
     def blocks(self, covariances: Array, varying: Array, size: Array, length: Array) -> Blocks:
         """The blocks for series with the given autocovariances."""

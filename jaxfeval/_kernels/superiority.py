@@ -84,6 +84,11 @@ def each_draw(null: Null, key: Key, numbers: Int[Array, "D"]) -> Float[Array, "D
     return scaled[:, None] + null.shifts[None]
 
 
+def marginal_draw(null: Null, key: Key, numbers: Int[Array, "D"]) -> Float[Array, "D K"]:
+    """Every rival's statistic under the first centring."""
+    return each_draw(null, key, numbers)[:, 0]
+
+
 def largest_draw(null: Null, key: Key, numbers: Int[Array, "D"]) -> Float[Array, "D C"]:
     """The largest statistic under every centring."""
     return jnp.max(each_draw(null, key, numbers), axis=2)
@@ -91,7 +96,7 @@ def largest_draw(null: Null, key: Key, numbers: Int[Array, "D"]) -> Float[Array,
 
 def stepwise_draw(null: Null, key: Key, numbers: Int[Array, "D"]) -> Float[Array, "D K"]:
     """For each rival, the largest statistic among itself and those that did worse in the data."""
-    ranked = each_draw(null, key, numbers)[:, 0].T[null.order]
+    ranked = marginal_draw(null, key, numbers).T[null.order]
     return lax.associative_scan(jnp.maximum, ranked)[jnp.argsort(null.order)].T
 
 
