@@ -1,7 +1,7 @@
 """A user's JAX function, in a form that a kernel can take as an argument."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,11 +17,20 @@ from jaxfeval._boundary.errors import InputError
 
 @dataclass(frozen=True)
 class _Program:
-    function: int
+    identity: Hashable
+    """The function or its id, since the text leaves out what an inner `jit` closes over."""
     text: str
     jaxpr: Any = field(compare=False)
-    owner: Any = field(compare=False)
-    """Kept alive, so that no other function gets its id."""
+    function: Any = field(compare=False)
+    """Kept alive, so that no other gets its id."""
+
+
+def _identity(function: Callable[..., Any]) -> Hashable:
+    try:
+        hash(function)
+    except TypeError:
+        return id(function)
+    return function
 
 
 @jax.tree_util.register_dataclass
@@ -75,5 +84,5 @@ def stage(
         if is_traced(constants):
             raise InputError(f"{name} uses a traced value; give the data as JAX arrays too.")
         constants = [np.asarray(constant) for constant in constants]
-    program = _Program(id(function), str(closed.jaxpr), closed.jaxpr, function)
+    program = _Program(_identity(function), str(closed.jaxpr), closed.jaxpr, function)
     return Staged(constants, program, closed.out_avals[0].shape)

@@ -29,6 +29,7 @@ from jaxfeval._kernels.estimation_error import (
 )
 from jaxfeval._kernels.orthogonality import regress_errors
 from jaxfeval._kernels.sample import Sample
+from jaxfeval._kernels.status import Status
 from jaxfeval._kernels.variance import Estimator, Studentized
 
 FORMS = {
@@ -39,6 +40,13 @@ SIGNS = {"two-sided": "correlated (two-sided)", "greater": "positively", "less":
 NESTED = (
     "For a nested pair the variance takes no correction, and the normal p-value is Clark and "
     "West's approximation; enc_t has the exact limit."
+)
+MESSAGES = (
+    (
+        Status.IDENTICAL,
+        "The forecasts are identical, or the tested product is always zero{where}, so there is "
+        "nothing to test: the statistic is 0 and the p-value 1.",
+    ),
 )
 
 
@@ -123,6 +131,7 @@ def encompassing(
         alternative,
         cautions=told.cautions,
         notes=told.notes + (NESTED,) * bool(nested.any() and not slope and not resampled),
+        messages=MESSAGES,
         against=f"they are {SIGNS[alternative]}" + " correlated" * (alternative != "two-sided"),
         estimand="Slope" if slope else "Mean product",
     )
@@ -158,7 +167,9 @@ def _statistics(
             fitted = fitted._replace(estimation=estimation)
         if slope:
             fit = regress_errors(lambda predictions: predictions[:, 1:], own, fitted, variance)
-            return Studentized(fit.statistic, *fit.coefficients, *fit.standard_errors, fit.status)
+            return Studentized(
+                fit.statistic, fit.coefficients[0], fit.standard_errors[0], fit.status
+            )
 
         def moments(predictions: Array) -> Array:
             benchmark, rival = predictions.T

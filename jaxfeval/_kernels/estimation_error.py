@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxfeval._kernels.losses import Loss, squared
 from jaxfeval._kernels.orthogonal import least_squares
 from jaxfeval._kernels.padding import Size, centred, divide, masked, mean, unit_of
 from jaxfeval._kernels.sample import Sample
@@ -218,24 +219,26 @@ def average(
     return Average(mean(values, size), covariance, units, status | flag(Status.NOT_FINITE, broken))
 
 
-def against_rivals(
-    moment: Callable[[Array, Array, Array], Array],
-    sample: Sample,
-    correction: Correction | None,
-    estimator: Estimator,
+def corrected_differences(
+    sample: Sample, correction: Correction | None, loss: Loss, estimator: Estimator
 ) -> Studentized:
-    """For each rival, the t statistic of the mean of moment(actual, benchmark's, rival's)."""
+    """For each rival, the mean of the benchmark's loss less its own, over West's standard error."""
+    unit = jnp.ones((), sample.actual.dtype)
+    if loss is squared:
+        sample, correction, unit = rescaled(sample, correction)
 
     def pair(models: Array) -> Studentized:
         own, fitted = chosen(sample, correction, models)
 
         def moments(predictions: Array) -> Array:
-            actual, predictions = (filled(x, own.size) for x in (own.actual, predictions))
-            return masked(moment(actual, *predictions.T)[:, None], own.size)
+            each = jax.vmap(jax.vmap(loss, (None, 0)))
+            losses = each(filled(own.actual, own.size), filled(predictions, own.size))
+            return masked(losses[:, :1] - losses[:, 1:], own.size)
 
-        return average(moments, own, fitted, estimator).studentized()
+        return average(moments, own, fitted, estimator, any_slopes).studentized()
 
-    return jax.vmap(pair)(pairs(sample))
+    t = jax.vmap(pair)(pairs(sample))
+    return t._replace(mean=t.mean * unit**2, standard_error=t.standard_error * unit**2)
 
 
 def pairs(sample: Sample) -> Int[Array, "rivals 2"]:

@@ -71,7 +71,7 @@ def refit(equation: Equation, design: Design) -> Refitted:
     influences = matmul(jax.vmap(equation.score)(parameters, x, y), bread.T)
     status = merge(status) | flag(Status.NOT_FINITE, ~jnp.all(jnp.isfinite(predictions)))
     answers = (predictions, parameters, gradients, influences)
-    return Refitted(*(masked(part, windows.count) for part in answers), status)
+    return Refitted._make([*(masked(part, windows.count) for part in answers), status])
 
 
 def _between(first: Array, last: Array, regressors: Array, target: Array) -> tuple[Array, ...]:
@@ -156,13 +156,14 @@ def _gauss_newton(criterion: Criterion, start: Parameters) -> tuple[Parameters, 
         helps = jnp.sum(residuals(trial) ** 2) <= jnp.sum(now**2) + eps**0.75
         stuck = jnp.all(jnp.abs(trial - parameters) <= 4 * eps * jnp.abs(parameters))
         status = flag(Status.NOT_CONVERGED, explained > eps**0.6)
-        status |= flag(Status.DROPPED_COLUMN, ~jnp.all(fit.kept))
+        status |= flag(Status.DROPPED_COLUMN, ~jnp.all(fit.kept) & jnp.any(now != 0))
         status |= flag(Status.NOT_FINITE, ~jnp.isfinite(explained))
         share = jnp.where(helps, jnp.minimum(1, 2 * share), share / 2)
         going = (explained > eps**1.4) & ~stuck & (number < MOST_ITERATIONS)
         return jnp.where(helps, trial, parameters), share, number + 1, status, going
 
-    begin = start, jnp.ones((), start.dtype), jnp.int32(1), jnp.int32(0), jnp.bool_(True)
+    one = jnp.ones((), start.dtype)
+    begin: tuple[Array, ...] = start, one, jnp.int32(1), jnp.int32(0), jnp.bool_(True)
     parameters, _, _, status, _ = lax.while_loop(lambda state: state[-1], step, begin)
     return jnp.where(status & int(Status.NOT_FINITE) != 0, jnp.nan, parameters), status
 

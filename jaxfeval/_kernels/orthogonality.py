@@ -71,6 +71,7 @@ def regress_errors(
         statistic, _, status = quadratic_form(loadings, covariance, fit.kept)
         status |= scores.status | flag(Status.DROPPED_COLUMN, ~jnp.all(fit.kept))
         status |= flag(Status.IDENTICAL, jnp.all(errors == 0))
+    status |= flag(Status.ILL_CONDITIONED, jnp.any(fit.unresolved))
     units = unit_of(transform, axis=1)
     transform /= units[:, None]
     spread = root(jnp.sum(matmul(transform, covariance) * transform, axis=1)) * units

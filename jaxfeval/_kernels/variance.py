@@ -65,6 +65,11 @@ class Estimator:
         """Whether this is the plain sample variance."""
         return self.lags == 0 and not self.prewhiten
 
+    def as_bartlett(self) -> "Estimator":
+        """Bartlett's weights on the same lags."""
+        bandwidth = self.bandwidth if self.lags is None else self.lags + 1.0
+        return replace(self, kernel="bartlett", bandwidth=bandwidth)
+
 
 def kernel_weights(kernel: str, x: Array) -> Array:
     """The kernel at x >= 0."""
@@ -114,9 +119,7 @@ def positive_variance(
     variance = long_run_variance(deviations, size, estimator)
     if estimator.kernel != "rectangular" or estimator.lags == 0:
         return variance, jnp.int32(0)
-    bandwidth = estimator.bandwidth if estimator.lags is None else estimator.lags + 1.0
-    bartlett = replace(estimator, kernel="bartlett", bandwidth=bandwidth)
-    fallback = long_run_variance(deviations, size, bartlett)
+    fallback = long_run_variance(deviations, size, estimator.as_bartlett())
     # A sum that is zero but for rounding is no more use than a negative one.
     failed = (variance <= epsilon(variance) ** 0.75 * fallback) & (fallback > 0)
     return jnp.where(failed, fallback, variance), flag(Status.NEGATIVE_VARIANCE, failed)

@@ -1,6 +1,5 @@
 """The Wald statistic of a vector of means (West 2006, eqs. 3.3 and 4.11)."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -31,9 +30,7 @@ def positive_covariance(
     covariance = long_run_covariance(deviations, size, estimator)
     if estimator.kernel != "rectangular" or estimator.lags == 0:
         return covariance, jnp.int32(0)
-    bandwidth = estimator.bandwidth if estimator.lags is None else estimator.lags + 1.0
-    bartlett = replace(estimator, kernel="bartlett", bandwidth=bandwidth)
-    fallback = long_run_covariance(deviations, size, bartlett)
+    fallback = long_run_covariance(deviations, size, estimator.as_bartlett())
     own, other = (solve_symmetric(matrix, matrix[:, :0])[1] for matrix in (covariance, fallback))
     failed = jnp.any(own & ~other)
     return jnp.where(failed, fallback, covariance), flag(Status.NEGATIVE_VARIANCE, failed)

@@ -100,7 +100,6 @@ def test_equal_mse_of_instrumental_variables_has_its_size_only_with_the_correcti
     def rejections(**options):
         return jfe.moment_test(fc, lambda e: e[0] ** 2 - e[1] ** 2, **options).pvalue < 0.1
 
-    print("iv", rejections().mean(), rejections(estimation_error=False).mean())
     assert_rate(rejections(), 0.1)
     assert rejections(estimation_error=False).mean() > 0.3
 
@@ -109,11 +108,6 @@ def test_equal_mse_of_instrumental_variables_has_its_size_only_with_the_correcti
 def test_bias_and_efficiency_of_a_nonlinear_model_have_their_size():
     fc = jfe.forecast(curved(3, (2000,), 601), "y", [EXPONENTIAL], window=200, scheme="fixed")
     for test in (jfe.bias, jfe.efficiency):
-        print(
-            "nls",
-            np.mean(test(fc).pvalue < 0.1),
-            np.mean(test(fc, estimation_error=False).pvalue < 0.1),
-        )
         assert_rate(test(fc).pvalue < 0.1, 0.1)
         assert np.mean(test(fc, estimation_error=False).pvalue < 0.1) > 0.25
 
@@ -128,7 +122,7 @@ def test_forecasts_are_differentiable_under_jit_and_lower_for_cuda(x64):
 
     step = np.random.default_rng(5).standard_normal(41) * 1e-5
     rise = (mse(data["y"] + step) - mse(data["y"] - step)) / 2
-    assert jax.grad(mse)(data["y"]) @ step == pytest.approx(rise, rel=1e-4)
+    assert float(jax.grad(mse)(data["y"]) @ step) == pytest.approx(float(rise), rel=1e-4)
     assert "callback" not in jax.export.export(mse, platforms=["cuda"])(data["y"]).mlir_module()
 
 

@@ -94,9 +94,16 @@ def test_size_in_an_autoregression(scheme):
     fc = jfe.forecast({"y": y}, "y", [jfe.Model(lags=1)], window=400, scheme=scheme)
     results = [jfe.bias(fc), jfe.efficiency(fc), jfe.efficiency(fc, joint=True)]
     results += [jfe.serial_correlation(fc), jfe.serial_correlation(fc, lags=3)]
-    print(scheme, [np.mean(r.pvalue < 0.1) for r in results])
     for result in results:
         assert_rate(result.pvalue < 0.1, 0.1)
+
+
+@pytest.mark.slow
+def test_serial_correlation_has_its_size_under_conditional_heteroskedasticity():
+    shocks = np.random.default_rng(5).standard_normal((2000, 901))
+    y = autoregression(shocks * np.abs(np.roll(shocks, 1, axis=-1)), 0.5)
+    fc = jfe.forecast({"y": y}, "y", [jfe.Model(lags=1)], window=400, scheme="fixed")
+    assert_rate(jfe.serial_correlation(fc).pvalue < 0.1, 0.1)
 
 
 @pytest.mark.slow
@@ -167,4 +174,4 @@ def test_gradient_matches_finite_differences(x64):
 
     step = np.random.default_rng(4).standard_normal(120) * 1e-6
     rise = (statistic(fc.actual + step) - statistic(fc.actual - step)) / 2
-    assert jax.grad(statistic)(fc.actual) @ step == pytest.approx(rise, rel=1e-5)
+    assert float(jax.grad(statistic)(fc.actual) @ step) == pytest.approx(float(rise), rel=1e-5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from simulated import assert_rate, autoregression
-from west_reference import regressors, table_1, wald, west_variance
+from west_reference import regressors, table_1, two_predictors, wald, west_variance
 
 import jaxfeval as jfe
 
@@ -52,7 +52,7 @@ def test_statistic_matches_eq_5_10_written_out(models, scheme, horizon):
 @pytest.mark.parametrize(
     ("dgp", "scheme", "window", "count", "published"),
     [
-        (1, "rolling", 120, 720, 0.132),
+        pytest.param(1, "rolling", 120, 720, 0.132, marks=pytest.mark.slow),
         (2, "recursive", 80, 40, 0.146),
         pytest.param(1, "rolling", 120, 120, 0.106, marks=pytest.mark.slow),
         pytest.param(1, "recursive", 240, 360, 0.105, marks=pytest.mark.slow),
@@ -72,6 +72,7 @@ def test_size_matches_clark_and_west_table_1(dgp, scheme, window, count, publish
     assert_rate(rejected, published, published_replications=5000)
 
 
+@pytest.mark.slow
 def test_size_adjusted_power_matches_clark_and_west_table_3():
     def statistics(seed, gamma):
         data = clark_west_dgp_2(seed, (5000,), 124, gamma)
@@ -83,6 +84,18 @@ def test_size_adjusted_power_matches_clark_and_west_table_3():
     assert power == pytest.approx(0.606, abs=0.06)
 
 
+@pytest.mark.slow
+def test_size_and_power_for_models_that_are_not_nested():
+    def rejections(weight):
+        models = [jfe.Model(predictors=["x"]), jfe.Model(predictors=["z"])]
+        data = two_predictors(5, (2000,), 601, (1, weight))
+        fc = jfe.forecast(data, "y", models, window=200, scheme="fixed")
+        return jfe.chao_corradi_swanson(fc).pvalue < 0.1
+
+    assert_rate(rejections(0), 0.1)
+    assert rejections(1).mean() > 0.99
+
+
 def test_bootstrap_draws_are_near_chi_squared_and_give_the_pvalue():
     fc = jfe.forecast(DATA, "y", NESTED, window=80)
     bootstrap = jfe.FixedRegressorBootstrap(999, keep_draws=True)
@@ -91,6 +104,7 @@ def test_bootstrap_draws_are_near_chi_squared_and_give_the_pvalue():
     assert result.null_draws.mean() == pytest.approx(4, abs=0.5)
 
 
+@pytest.mark.slow
 def test_units_do_not_matter_and_a_repeated_regressor_is_left_out():
     expected = jfe.chao_corradi_swanson(jfe.forecast(DATA, "y", NESTED, window=80)).statistic
     scaled = {"y": DATA["y"] * 1e-100, "z": DATA["z"] * 1e9}

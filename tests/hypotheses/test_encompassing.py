@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from simulated import assert_rate
 from west_reference import block_diagonal_bread, regressors, table_1, two_predictors, west_variance
 
@@ -41,13 +42,14 @@ def test_size_and_power(scheme):
     def rejections(weights, models=APART, **options):
         data = two_predictors(1, (2000,), 801, weights)
         fc = jfe.forecast(data, "y", models, window=400, scheme=scheme)
-        rejected = jfe.encompassing(fc, alternative="two-sided", **options).pvalue < 0.1
-        print(scheme, weights, list(models), options, rejected.mean())
-        return rejected
+        return jfe.encompassing(fc, alternative="two-sided", **options).pvalue < 0.1
 
     assert_rate(rejections((1, 0)), 0.1)
     assert_rate(rejections((1, 0), form="chong-hendry"), 0.1)
-    assert rejections((1, 0.4)).mean() > 0.9
+    # With a weight of 0.4 on z the moment's mean is 0.16, and eq. 5.14 works out as follows.
+    fh, hh = table_1(scheme, 400, 400)
+    shift = 0.16 * (400 / (1.371 - 2 * 1.16 * fh + 1.8 * hh)) ** 0.5
+    assert rejections((1, 0.4)).mean() == pytest.approx(stats.norm.sf(1.645 - shift), abs=0.05)
     assert rejections((1, 1), form="chong-hendry").mean() > 0.9
     if scheme == "fixed":
         assert_rate(rejections((1, 0), NESTED, form="chong-hendry"), 0.1)

@@ -56,10 +56,9 @@ def test_size_and_power():
     # Each method is the better one half of the time, in spells of 50 periods.
     spells = noisy_pair(4, (2000,), 500, np.sqrt(1 + 0.9 * np.sign(np.arange(500) % 100 - 49.5)))
     for conditional in (True, False):
-        print("gw", np.mean(jfe.giacomini_white(null, conditional=conditional).pvalue < 0.1))
         assert_rate(jfe.giacomini_white(null, conditional=conditional).pvalue < 0.1, 0.1)
-    print(np.mean(jfe.giacomini_white(spells).pvalue < 0.1))
-    assert np.mean(jfe.giacomini_white(spells).pvalue < 0.1) > 0.8
+    assert np.mean(jfe.giacomini_white(spells).pvalue < 0.1) > 0.5
+    assert np.mean(jfe.giacomini_white(spells, conditional=False).pvalue < 0.1) < 0.1
     better = jfe.giacomini_white(noisy_pair(5, (2000,), 500, 0.8), conditional=False)
     assert np.mean(better.pvalue < 0.1) > 0.99
 

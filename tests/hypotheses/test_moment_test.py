@@ -60,7 +60,6 @@ def test_absolute_loss_needs_the_correction_when_errors_are_skewed():
     )
     corrected = jfe.moment_test(fc, absolute_difference).pvalue < 0.1
     plain = jfe.moment_test(fc, absolute_difference, estimation_error=False).pvalue < 0.1
-    print("abs", corrected.mean(), plain.mean())
     assert_rate(corrected, 0.1)
     assert plain.mean() > 0.14
 
@@ -70,9 +69,7 @@ def test_a_step_function_has_its_size_and_power():
     def rejections(skewed, **options):
         data = two_predictors(2, (2000,), 601, skewed=skewed)
         fc = jfe.forecast(data, "y", [APART["x"]], window=200, scheme="fixed")
-        rejected = jfe.moment_test(fc, below, **options).pvalue < 0.1
-        print("step", skewed, options, rejected.mean())
-        return rejected
+        return jfe.moment_test(fc, below, **options).pvalue < 0.1
 
     assert_rate(rejections(False), 0.1)
     assert np.array_equal(rejections(False, smooth=False), rejections(False))

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+from west_reference import bartlett
+
+from jaxfeval import Status
+from jaxfeval._boundary.dispatch import bind, run
+from jaxfeval._kernels.variance import Estimator
+from jaxfeval._kernels.wald import wald
+
+NOISE = np.random.default_rng(0).standard_normal((20, 3))
+
+
+def statistic(values, estimator):
+    return run(bind(wald, estimator=estimator), values, np.int32(len(values)))
+
+
+def test_rectangular_weights_that_fail_give_way_to_bartletts():
+    values = 1 + NOISE * [1, 0.1, 1] + np.outer((-1) ** np.arange(20), [0, 1, 0])
+    found, means = statistic(values, Estimator("rectangular", 1.0)), values.mean(axis=0)
+    assert found.status == Status.NEGATIVE_VARIANCE
+    assert found.statistic == pytest.approx(
+        20 * means @ np.linalg.solve(bartlett(values, 1), means)
+    )
+
+
+@pytest.mark.parametrize("last", [1e9 * (NOISE[:, 0] - NOISE[:, 1]), np.full(20, 0.1)])
+def test_a_combination_or_a_constant_is_named_as_dependent(last):
+    found = statistic(np.column_stack([NOISE[:, :2], last]), Estimator())
+    assert found.status == Status.SINGULAR
+    assert found.dependent.tolist() == [False, False, True]
