@@ -1,6 +1,7 @@
 """`ols_forecasts`, and the host's side of the refit engine."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -22,6 +23,7 @@ from jaxfeval._boundary.faults import react
 from jaxfeval._boundary.frames import align, columns_of, is_pandas, is_table
 from jaxfeval._boundary.options import SCHEMES, choice, flag, whole
 from jaxfeval._forecasts.model import MOST_REGRESSORS
+from jaxfeval._kernels.mapping import chunk_size
 from jaxfeval._kernels.refit import Regressions, window_forecasts
 from jaxfeval._kernels.windows import Windows
 
@@ -58,6 +60,7 @@ def fit(
     series: Any,
     windows: Windows,
     batch: tuple[int, ...],
+    chunk: int | None = None,
 ) -> tuple[AnyArray, AnyArray | None]:
     """Forecasts and statuses from a kernel with a `careful` option; None if all windows are sound.
 
@@ -65,15 +68,14 @@ def fit(
     compiled only when some window needs it.
     """
     if not is_traced(series):
-        forecasts, _ = run(bind(kernel, careful=False), series, windows, batch=batch)
+        forecasts, _ = run(bind(kernel, careful=False), series, windows, batch=batch, chunk=chunk)
         if all(np.isfinite(part).all() for part in jax.tree.leaves(forecasts)):
             return forecasts, None
-    return run(bind(kernel, careful=True), series, windows, batch=batch)
+    return run(bind(kernel, careful=True), series, windows, batch=batch, chunk=chunk)
 
 
 def _kernel(series: tuple[Array, Array], windows: Windows, *, careful: bool) -> tuple[Array, Any]:
-    y, x = series
-    target = jnp.roll(y, -windows.horizon)
+    target, x = series
     regressions = Regressions(target[None], x[None], jnp.ones((1, x.shape[1]), bool))
     forecasts, status = window_forecasts(regressions, windows, careful=careful)
     return forecasts[0], status[0] if careful else None
@@ -138,7 +140,11 @@ def ols_forecasts(
     windows = windows_for(
         rows - horizon, window, scheme, horizon, count if length == rows else length
     )
-    forecasts, status = fit(_kernel, series, windows, batch)
+    # Without padding, the shape is compiled for this window alone anyway.
+    windows = replace(windows, shifts=True, longest=window if length == rows and batch else None)
+    # The kernel keeps its own work in the cache, so larger chunks only save calls.
+    chunk = chunk_size(length * (k + 1), most=4096)
+    forecasts, status = fit(_kernel, series, windows, batch, chunk)
     forecasts = forecasts[..., :count]
     if status is not None:
         status = status[..., :count]

@@ -16,10 +16,18 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxfeval._kernels.mapping import as_one_cpu_kernel, chunk_size, fold_vmap, map_chunks
 from jaxfeval._kernels.orthogonal import orthogonal_windows
 from jaxfeval._kernels.padding import divide, masked, unit_of
-from jaxfeval._kernels.solve import Invert, bilinear, dropping, trusted
+from jaxfeval._kernels.solve import (
+    UNROLLED_UP_TO,
+    Invert,
+    Symmetric,
+    bilinear,
+    dropping,
+    outer,
+    trusted,
+)
 from jaxfeval._kernels.windows import Windows, parallel_windows, row, scan_windows
 
-CPU_LANES = 32
+CPU_LANES = 64
 """Regressions that a CPU advances together: enough for its vectors, few enough for its cache."""
 
 MapWindows = Callable[..., Array]
@@ -52,69 +60,98 @@ def window_gains(
     return fold_vmap(solve)(lax.stop_gradient(regressions), windows)[0]
 
 
-def centred_rows(rows: Float[Array, "N c B"], windows: Windows) -> Callable[[Array, Array], Array]:
+def centred_rows(rows: Float[Array, "N k B"], windows: Windows) -> Callable[[Array, Array], Array]:
     """(row, anchor) -> the row less the anchor's multiple of column 0, in every later column.
 
-    That is a change of basis, which moves no forecast. It helps only where column 0 is a
-    constant, which the first window decides, so that later data have no say.
+    That is a change of basis, which moves no forecast.
     """
     shifts = _shifts(rows, windows)
     return lambda index, anchor: row(rows, index) - shifts(anchor) * row(rows, index)[:1]
 
 
+def _constant_weights(rows: Array, windows: Windows) -> Float[Array, "B"]:
+    """One over column 0 where that is a constant, and zero where centring would not help.
+
+    The first window decides, so that later data have no say.
+    """
+    first = lax.stop_gradient(rows[0, 0])
+    varies = jnp.any(masked(rows[: windows.longest, 0] != first[None], windows.length), axis=0)
+    return jnp.where(varies, 0, divide(jnp.ones_like(first), first))
+
+
 def _shifts(rows: Array, windows: Windows) -> Callable[[Array], Array]:
-    first = lax.stop_gradient(rows[:, 0])
-    varies = masked(first != first[:1], windows.length)
-    weights = jnp.where(jnp.any(varies, axis=0), 0, divide(jnp.ones_like(first[0]), first[0]))
-    weights = jnp.where((jnp.arange(rows.shape[1]) > 0)[:, None], weights[None], 0)
+    later = jnp.arange(rows.shape[1], dtype=jnp.int32) > 0
+    weights = jnp.where(later[:, None], _constant_weights(rows, windows)[None], 0)
     return lambda anchor: weights * lax.stop_gradient(row(rows, anchor))
 
 
 def normal_equations(
-    regressions: Regressions,
+    target: Float[Array, "N B"] | None,
+    rows: Float[Array, "N k B"],
+    ridge: Float[Array, "k B"],
     windows: Windows,
     map_windows: MapWindows,
-    *,
-    gains: bool = False,
     invert: Invert = trusted,
+) -> Float[Array, "P m B"]:
+    """Each window's forecast (m = 1), or without a target its gain (m = k)."""
+    centred, weights = centred_rows(rows, windows), _constant_weights(rows, windows)
+
+    def level(anchor: Array) -> Array:
+        assert target is not None
+        return weights * lax.stop_gradient(row(target, anchor))
+
+    def term(index: Array, anchor: Array) -> tuple[Symmetric, Array | None]:
+        x = centred(index, anchor)
+        if target is None:
+            return outer(x), None
+        return outer(x), x[:, None] * (row(target, index) - level(anchor) * x[0])[None, None]
+
+    def finish(sums: tuple[Symmetric, Array | None], index: Array, anchor: Array) -> Array:
+        (gram, moments), x = sums, centred(windows.origin(index), anchor)
+        if moments is None:
+            identity = jnp.eye(len(x), dtype=x.dtype)[..., None] * jnp.ones_like(x)[None]
+            return bilinear(x, gram, identity, ridge, invert)
+        return bilinear(x, gram, moments, ridge, invert) + level(anchor)[None] * x[:1]
+
+    return map_windows(term, finish, windows, len(rows))
+
+
+def _along_lanes(
+    solve: Callable[..., Array], regressions: Regressions, windows: Windows, gains: bool
 ) -> Float[Array, "B P m"]:
-    """Each window's forecast (m = 1) or gain (m = k), with the batch on the minor axis inside."""
-    target, regressors, used = regressions
-    lanes, count, k = regressors.shape
-    rows = regressors if gains else jnp.concatenate([regressors, target[..., None]], axis=2)
-    rows = rows.reshape(lanes, -1).T.reshape(count, -1, lanes)
-    centred, shifts = centred_rows(rows, windows), _shifts(rows, windows)
-    ridge = (~used).T.astype(rows.dtype)
-
-    def term(index: Array, anchor: Array) -> Array:
-        values = centred(index, anchor)
-        return values[:k, None] * values[None]
-
-    def finish(system: Array, index: Array, anchor: Array) -> Array:
-        origin = centred(windows.origin(index), anchor)[:k]
-        if gains:
-            identity = jnp.broadcast_to(jnp.eye(k, dtype=rows.dtype)[..., None], system.shape)
-            return bilinear(jnp.concatenate([system, identity], axis=1), origin, ridge, invert)
-        return bilinear(system, origin, ridge, invert) + shifts(anchor)[k:] * origin[:1]
-
-    answers = map_windows(term, finish, windows, count)
+    """`solve(target, rows, ridge, windows)`, with the batch moved to the minor axis and back."""
+    lanes, count, k = regressions.regressors.shape
+    rows = regressions.regressors.reshape(lanes, -1).T.reshape(count, k, lanes)
+    target, rows = _paired(regressions.target.T, rows, windows)
+    answers = solve(
+        None if gains else target, rows, (~regressions.used).T.astype(rows.dtype), windows
+    )
     return answers.reshape(-1, lanes).T.reshape(lanes, windows.capacity, -1)
+
+
+def _paired(target: Array, rows: Array, windows: Windows) -> tuple[Array, Array]:
+    return (
+        (target[windows.horizon :], rows[: -windows.horizon]) if windows.shifts else (target, rows)
+    )
 
 
 def on_cpu(regressions: Regressions, windows: Windows, *, gains: bool = False) -> Array:
     """`normal_equations` by a scan over origins, a few regressions at a time."""
+    solve = partial(normal_equations, map_windows=scan_windows)
+    lanes = CPU_LANES if regressions.used.shape[1] <= UNROLLED_UP_TO else CPU_LANES // 4
 
-    def chunk(part: Regressions) -> Array:
-        solve = partial(normal_equations, map_windows=scan_windows, gains=gains)
-        return as_one_cpu_kernel(solve, part, windows)
+    def routine(regressions: Regressions, windows: Windows) -> Array:
+        chunk = partial(_along_lanes, solve, windows=windows, gains=gains)
+        return map_chunks(chunk, regressions, lanes)
 
-    return map_chunks(chunk, regressions, CPU_LANES)
+    return as_one_cpu_kernel(routine, regressions, windows)
 
 
 def in_parallel(regressions: Regressions, windows: Windows, *, gains: bool = False) -> Array:
     """`normal_equations` as one batched solve over origins and as many regressions as fit."""
-    solve = partial(normal_equations, windows=windows, map_windows=parallel_windows, gains=gains)
-    return map_chunks(solve, regressions, _chunk(regressions))
+    solve = partial(normal_equations, map_windows=parallel_windows)
+    chunk = partial(_along_lanes, solve, windows=windows, gains=gains)
+    return map_chunks(chunk, regressions, _chunk(regressions))
 
 
 def _chunk(regressions: Regressions) -> int:
@@ -135,10 +172,11 @@ def _solve(
         return answers, jnp.zeros(answers.shape[:2], jnp.int32)
 
     def refit(regression: Regressions, answers: Array) -> tuple[Array, Array]:
-        better, gain, status = orthogonal_windows(*regression, windows)
+        pairs = _paired(regression.target, regression.regressors, windows)
+        better, gain, status = orthogonal_windows(*pairs, regression.used, windows)
         better = better[:, None]
         if gains:
-            rows = regression.regressors[..., None]
+            rows = pairs[1][..., None]
             shifts = jax.vmap(_shifts(rows, windows))(windows.anchor(windows.indices()))[..., 0]
             better = gain.at[:, 0].add(jnp.sum(gain * shifts, axis=1))
         sound = jnp.all(jnp.isfinite(answers), axis=1)
@@ -172,10 +210,11 @@ def _tangents(careful: bool, primals: tuple, tangents: tuple) -> tuple[tuple, tu
     """The CPU's loops have traced lengths and cannot be reversed; the batched solve can."""
     regressions, windows = primals
     units = unit_of(regressions.regressors, axis=1)[:, None]
+    solve = partial(normal_equations, map_windows=parallel_windows, invert=dropping)
 
     def forecasts(target: Array, regressors: Array) -> Array:
         scaled = Regressions(target, regressors / units, regressions.used)
-        return normal_equations(scaled, windows, parallel_windows, invert=dropping)[..., 0]
+        return _along_lanes(solve, scaled, windows, gains=False)[..., 0]
 
     answers, status = _differentiable(regressions, windows, careful)
     tangent = jax.jvp(forecasts, regressions[:2], tangents[0][:2])[1]

@@ -14,6 +14,11 @@ from jaxfeval._kernels.windows import row
 
 UNROLLED_UP_TO = 12
 """Above this many columns the factorisation is a loop, so that compile time stays flat."""
+LOOPED_LANES = 4
+"""So it is for this few systems, which would not repay the compilation."""
+
+Symmetric = Array | tuple[Array, ...]
+"""A matrix of shape (k, k, *lanes), or, to be unrolled, each row from its diagonal on."""
 
 Invert = Callable[[Array, Array], Array]
 """(pivot, the size of the terms that cancelled in it) -> the pivot's reciprocal, or a stand-in."""
@@ -31,28 +36,37 @@ def dropping(pivot: Array, scale: Array) -> Array:
     return divide(jnp.ones_like(pivot), jnp.where(pivot > 64 * epsilon(pivot) * scale, pivot, 0))
 
 
+def outer(x: Float[Array, "k *lanes"]) -> Symmetric:
+    """x x', in the form that suits its size."""
+    if len(x) > UNROLLED_UP_TO or x[0].size <= LOOPED_LANES:
+        return x[:, None] * x[None]
+    return tuple(x[i : i + 1] * x[i:] for i in range(len(x)))
+
+
 def bilinear(
-    system: Float[Array, "k k_plus_m *lanes"],
     left: Float[Array, "k *lanes"],
+    matrix: Symmetric,
+    right: Float[Array, "k m *lanes"],
     ridge: Float[Array, "k *lanes"],
     invert: Invert,
 ) -> Float[Array, "m *lanes"]:
-    """x' (A + diag(ridge))^-1 B from `system` = [A | B] and `left` = x, by LDL'.
+    """left' (matrix + diag(ridge))^-1 right, by LDL'.
 
-    The elimination runs on x and B alike, so no back substitution is needed. A ridge of one makes
-    an all-zero column harmless, which lets models of several sizes share a shape.
+    The elimination runs on both sides alike, so no back substitution is needed. A ridge of one
+    makes an all-zero column harmless, which lets models of several sizes share a shape.
     """
-    solver = _unrolled if len(system) <= UNROLLED_UP_TO and system[0, 0].size > 4 else _looped
-    return solver(system, left, ridge, invert)
+    if isinstance(matrix, tuple):
+        return _unrolled(list(left), matrix, list(right), ridge, invert)
+    return _looped(left, matrix, right, ridge, invert)
 
 
-def _unrolled(system: Array, left: Array, ridge: Array, invert: Invert) -> Array:
-    k = len(system)
-    upper = [[system[i, j] for j in range(i, k)] for i in range(k)]
+def _unrolled(
+    lefts: list[Array], matrix: tuple[Array, ...], right: list[Array], ridge: Array, invert: Invert
+) -> Array:
+    k, upper = len(matrix), [list(entries) for entries in matrix]
     for i in range(k):
         upper[i][0] += ridge[i]
     scales = [entries[0] for entries in upper]
-    right, lefts = list(system[:, k:]), list(left)
     total = jnp.zeros_like(right[0])
     for i in range(k):
         reciprocal = invert(upper[i][0], scales[i])
@@ -68,8 +82,8 @@ def _unrolled(system: Array, left: Array, ridge: Array, invert: Invert) -> Array
     return total
 
 
-def _looped(system: Array, left: Array, ridge: Array, invert: Invert) -> Array:
-    k = len(system)
+def _looped(left: Array, matrix: Array, right: Array, ridge: Array, invert: Invert) -> Array:
+    k, system = len(matrix), jnp.concatenate([matrix, right], axis=1)
     scales = jnp.stack([system[i, i] for i in range(k)]) + ridge
 
     def eliminate(state: tuple[Array, ...], i: Array) -> tuple[tuple[Array, ...], None]:

@@ -14,13 +14,14 @@ from dataclasses import dataclass, field
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int
+from jaxtyping import Array, Int, PyTree
 
 Index = Int[Array, ""]
-Term = Callable[[Index, Index], Array]
+Term = Callable[[Index, Index], PyTree]
 """(row, anchor) -> what the row adds to the sum of a window with that anchor."""
-Finish = Callable[[Array, Index, Index], Array]
+Finish = Callable[[PyTree, Index, Index], Array]
 """(sum, window's index, anchor) -> the window's answer."""
+State = tuple[PyTree, PyTree]
 
 
 @jax.tree_util.register_dataclass
@@ -36,6 +37,10 @@ class Windows:
     horizon: int = field(metadata={"static": True})
     capacity: int = field(metadata={"static": True})
     """The length of an array with one entry a window; entries from `count` on are padding."""
+    longest: int | None = field(default=None, metadata={"static": True})
+    """A bound on `length`, if one is known; it spares memory in the rolling scheme."""
+    shifts: bool = field(default=False, metadata={"static": True})
+    """Whether the arrays hold X[t] and y[t], which the engine then pairs without copying them."""
 
     def origin(self, index: Array) -> Array:
         """The pair whose target window `index` forecasts."""
@@ -79,15 +84,21 @@ def parallel_windows(term: Term, finish: Finish, windows: Windows, rows: int) ->
     terms = jax.vmap(term)(every, windows.anchor(every))
     if windows.scheme == "rolling":
         offset = lax.rem(every, windows.length)
-        ends = offset == windows.length - 1
-        suffix = _restarting_sums(terms[::-1], ends[::-1])[::-1]
-        # A prefix joins the suffix of the block before, so it takes that block's anchor.
-        before = jnp.maximum(every - offset - 1, 0)
-        prefix = _restarting_sums(jax.vmap(term)(every, before), offset == 0)
         straddles = lax.rem(index, windows.length) != 0
-        totals = suffix[index] + _keep(straddles, prefix[windows.last(index)])
+
+        def total(own: Array, carried: Array) -> Array:
+            suffix = _restarting_sums(own[::-1], (offset == windows.length - 1)[::-1])[::-1]
+            prefix = _restarting_sums(carried, offset == 0)
+            return suffix[index] + _keep(straddles, prefix[windows.last(index)])
+
+        # A prefix joins the suffix of the block before, so it takes that block's anchor.
+        totals = jax.tree.map(
+            total, terms, jax.vmap(term)(every, jnp.maximum(every - offset - 1, 0))
+        )
     else:
-        totals = lax.associative_scan(jnp.add, terms)[windows.last(index)]
+        totals = jax.tree.map(
+            lambda x: lax.associative_scan(jnp.add, x)[windows.last(index)], terms
+        )
     answers = jax.vmap(finish)(totals, index, windows.anchor(index))
     return _keep(jnp.arange(windows.capacity, dtype=jnp.int32) < windows.count, answers)
 
@@ -96,46 +107,48 @@ def scan_windows(term: Term, finish: Finish, windows: Windows, rows: int) -> Arr
     """`parallel_windows` one origin after another, which keeps a CPU's sums in its cache."""
     length, count, zero = windows.length, windows.count, jnp.int32(0)
     term, finish = jax.jit(term), jax.jit(finish)  # Each is traced once, not at every use.
-    shape = jax.eval_shape(term, zero, zero)
-    empty = jnp.zeros(shape.shape, shape.dtype)
+    empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(term, zero, zero))
     shape = jax.eval_shape(finish, empty, zero, zero)
     answers = jnp.zeros((windows.capacity, *shape.shape), shape.dtype)
+
+    def add(total: PyTree, index: Array, anchor: Array) -> PyTree:
+        return jax.tree.map(jnp.add, total, term(index, anchor))
 
     if windows.scheme != "rolling":
         anchor = length - 1
 
-        def advance(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        def advance(index: Array, state: State) -> State:
             total, answers = state
             if windows.scheme == "recursive":
-                total = total + term(anchor + index, anchor)
+                total = add(total, anchor + index, anchor)
             return total, put_row(answers, index, finish(total, index, anchor))
 
         lead = anchor if windows.scheme == "recursive" else length
-        total = lax.fori_loop(zero, lead, lambda at, total: total + term(at, anchor), empty)
+        total = lax.fori_loop(zero, lead, lambda at, total: add(total, at, anchor), empty)
         return lax.fori_loop(zero, count, advance, (total, answers))[1]
 
-    def block(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def block(number: Array, state: State) -> State:
         suffixes, answers = state
         start = number * length
         anchor = start + length - 1
         used = jnp.minimum(length, count - start)
 
-        def backward(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            total, suffixes = state
-            total = total + term(anchor - step, anchor)
-            return total, put_row(suffixes, jnp.minimum(length - 1 - step, used - 1), total)
+        def backward(step: Array, state: State) -> State:
+            total, slot = add(state[0], anchor - step, anchor), jnp.minimum(length - step, used) - 1
+            return total, jax.tree.map(lambda all_, new: put_row(all_, slot, new), state[1], total)
 
-        def forward(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        def forward(step: Array, state: State) -> State:
             prefix, answers = state
-            prefix = jnp.where(step > 0, prefix + term(anchor + step, anchor), 0)
-            answer = finish(row(suffixes, step) + prefix, start + step, anchor)
-            return prefix, put_row(answers, start + step, answer)
+            total = jax.tree.map(lambda all_, own: row(all_, step) + own, suffixes, prefix)
+            answers = put_row(answers, start + step, finish(total, start + step, anchor))
+            return add(prefix, anchor + 1 + step, anchor), answers
 
         suffixes = lax.fori_loop(zero, length, backward, (empty, suffixes))[1]
         return suffixes, lax.fori_loop(zero, used, forward, (empty, answers))[1]
 
     # A block holds at most min(R, P) windows, and R + P - 1 rows exist.
-    suffixes = jnp.zeros((min(windows.capacity, (rows + 1) // 2), *empty.shape), empty.dtype)
+    slots = min(windows.capacity, (rows + 1) // 2, windows.longest or rows)
+    suffixes = jax.tree.map(lambda x: jnp.zeros((slots, *x.shape), x.dtype), empty)
     return lax.fori_loop(zero, lax.div(count + length - 1, length), block, (suffixes, answers))[1]
 
 
