@@ -17,6 +17,7 @@ COMMANDS = {
     "demo": "Ask whether unemployment helps forecast US inflation, on bundled data.",
     "compare": "Compare forecasts in a file, or fit models to its columns and compare those.",
     "critical-values": "Critical values and p-values of the nested tests, from their limits.",
+    "replicate": "Recompute a paper's tables, beside its published figures.",
 }
 """Each is a module here, with `add_arguments(parser)` and `run(arguments) -> str`."""
 

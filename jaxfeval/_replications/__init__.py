@@ -1,1 +1,1 @@
-"""The papers' tables, one file a paper, beside the published figures."""
+"""The papers' tables: one file a paper, beside its published figures."""

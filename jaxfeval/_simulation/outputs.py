@@ -26,7 +26,9 @@ class Output(NamedTuple):
     def rejections(self, level: float) -> np.ndarray | None:
         """Where the null is rejected; None if this is neither a test nor a decision."""
         if is_test(self.value):
-            return self.value.pvalue <= level
+            # A bootstrap's p-value can equal the level, and rounding must not decide that case.
+            pvalues = self.value.pvalue
+            return pvalues <= level * (1 + 4 * np.finfo(pvalues.dtype).eps)
         return self.value if self.value.dtype == bool else None
 
     def evidence(self) -> np.ndarray | None:

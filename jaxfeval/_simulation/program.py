@@ -169,8 +169,8 @@ class BatchedProgram:
             answer = jax.tree.map(np.asarray, _checked(_call(self._function, samples, key)))
         if any(leaf.shape[:1] != (count,) for leaf in jax.tree.leaves(answer)):
             raise InputError(
-                f"With batched=True the function gets {count} samples at once, and every array that "
-                "it returns must have them on its first axis; reduce over the last axis only."
+                f"With batched=True the function gets {count} samples at once, and every array "
+                "that it returns must have them on its first axis; reduce over the last axis only."
             )
         return checksums, answer
 
