@@ -119,7 +119,7 @@ class Distribution(eqx.Module):
     def _at(self, kernel: Callable[..., Array], values: AnyArray, upper: bool) -> AnyArray:
         leaves, tree = jax.tree.flatten(self._parameters())
         values, *leaves = same_kind([values, *leaves])
-        return self._each(kernel, tree.unflatten(leaves), values, np.bool_(upper))
+        return self._each(kernel, jax.tree.unflatten(tree, leaves), values, np.bool_(upper))
 
     def _each(
         self, kernel: Callable[..., Array], parameters: Any, values: AnyArray, *shared: Any

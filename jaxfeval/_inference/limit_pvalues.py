@@ -89,9 +89,10 @@ def extra_regressors(forecasts: Forecasts, n_extra: Any) -> tuple[int, ...] | No
     """For each rival, how many regressors it adds: as given, as fitted, or None if unknown."""
     rivals, specification = len(forecasts.names) - 1, forecasts._about.specification
     if n_extra is None:
+        if specification is None:
+            return None
         # A copy of the benchmark adds none, and its p-value is 1 under any limit.
-        fitted = range(1, rivals + 1)
-        return specification and tuple(max(1, specification.most_extra(i)) for i in fitted)
+        return tuple(max(1, specification.most_extra(i)) for i in range(1, rivals + 1))
     if specification is not None and specification.selects:
         raise InputError("n_extra follows from the lags that were chosen; leave it out.")
     several = isinstance(n_extra, list | tuple) or getattr(n_extra, "ndim", 0) > 0
@@ -206,7 +207,7 @@ def _own_variance(name: str) -> bool:
 
 def _stacked(name: str, scheme: str, extra: Sequence[int], p_over_r: float) -> ScoreCurve:
     curves = [curve_of(FORMS[name], scheme, count, p_over_r) for count in extra]
-    return ScoreCurve(*map(np.stack, zip(*curves, strict=True)))
+    return jax.tree.map(lambda *parts: np.stack(parts), *curves)
 
 
 def _exact(statistics: Array, curves: list[ScoreCurve], *, alternative: str) -> tuple[Array, Array]:
@@ -214,8 +215,7 @@ def _exact(statistics: Array, curves: list[ScoreCurve], *, alternative: str) -> 
     z = jnp.stack([jax.vmap(score)(*pair) for pair in zip(curves, statistics, strict=True)])
     upper, lower = normal_sf(z), normal_sf(-z)
     # What lies beyond the resolution is reported as the resolution, which is a valid p-value.
-    bounded = (jnp.maximum(tail, RESOLUTION) for tail in (upper, lower))
-    pvalues = pvalue_from_tails(*bounded, alternative)
+    pvalues = pvalue_from_tails(upper.clip(RESOLUTION), lower.clip(RESOLUTION), alternative)
     return pvalues, flag(
         Status.PVALUE_BOUND, pvalue_from_tails(upper, lower, alternative) < pvalues
     )
@@ -271,6 +271,7 @@ def _simulated(
             pvalues.append(pvalue_from_tails(upper, lower, alternative))
         return jnp.stack(pvalues)
 
+    assert sample.design is not None
     design, observed = lax.stop_gradient((sample.design, observed))
     counted = vmap_in_chunks(count, chunk_size(24 * draws.shape[1]))
     return counted(limit_weights(design, variance), observed, draws.astype(observed.dtype))

@@ -129,7 +129,7 @@ def max_normal_isf(tail: Float[Array, ""], correlation: Float[Array, "M M"]) -> 
     lowest, highest = -ndtri(tail), -ndtri(tail / correlation.shape[-1])
 
     # As a normal score the tail is nearly linear in x, so the secant method needs few steps.
-    def step(state: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
+    def step(state: tuple, _: None) -> tuple[tuple, None]:
         x, earlier, earlier_miss = state
         miss = -ndtri(max_normal_sf(x, correlation)) - lowest
         slope = (miss - earlier_miss) / (x - earlier)

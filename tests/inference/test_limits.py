@@ -5,10 +5,12 @@ import functools
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
 import jaxfeval as jfe
+from benchmarks import published_critical_values
 from jaxfeval._kernels.limits import limit_curve
 
 SCHEMES = ("recursive", "rolling", "fixed")
@@ -202,6 +204,18 @@ def test_tails_are_positive_monotone_and_inverted_by_the_quantiles(statistic, sc
     assert np.all(np.diff(lower, axis=0) > 0)
     np.testing.assert_allclose(corners.sf(upper) / tails, 1, rtol=1e-8)
     np.testing.assert_allclose(corners.cdf(lower) / tails, 1, rtol=1e-8)
+
+
+@pytest.mark.slow
+def test_published_cells_agree_within_their_simulation_error(shared_data, tmp_path, monkeypatch):
+    """The command of the docs, on the cells with P = R."""
+    given, written = tmp_path / "given.csv", tmp_path / "written.csv"
+    pd.read_csv(shared_data / "published-critical-values.csv").query("p_over_r == 1").to_csv(given)
+    monkeypatch.setattr("sys.argv", ["compare", str(given), "--output", str(written)])
+    published_critical_values.main()
+    z = pd.read_csv(written)["z"]
+    assert len(z) == 720
+    assert np.mean(z.abs() <= 3) >= 0.99
 
 
 def test_ratios_are_standard_normal_at_zero():

@@ -8,7 +8,12 @@ import jaxfeval as jfe
 
 
 @pytest.mark.parametrize(
-    ("statistic", "scheme"), [("enc_new", "recursive"), ("mse_f", "fixed"), ("mse_t", "rolling")]
+    ("statistic", "scheme"),
+    [
+        ("enc_new", "recursive"),
+        pytest.param("mse_f", "fixed", marks=pytest.mark.slow),
+        pytest.param("mse_t", "rolling", marks=pytest.mark.slow),
+    ],
 )
 def test_walks_agree_with_the_exact_limit_within_their_standard_errors(statistic, scheme):
     setting = {"n_extra": 3, "p_over_r": 1.5, "scheme": scheme}
