@@ -1,8 +1,10 @@
 """A user's JAX function, in a form that a kernel can take as an argument."""
 
 import contextlib
+import gc
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import jax
@@ -50,6 +52,20 @@ class Staged:
         return jax.core.eval_jaxpr(self.program.jaxpr, self.constants, *arguments)[0]
 
 
+def _traced(function: Callable[..., Array], arguments: list[jax.ShapeDtypeStruct]) -> Any:
+    closed = jax.make_jaxpr(function)(*arguments)
+    with contextlib.suppress(TypeError):
+        if any(constant.dtype != arguments[0].dtype for constant in closed.consts):
+            jax.eval_shape(partial(jax.core.eval_jaxpr, closed.jaxpr), closed.consts, *arguments)
+        return closed
+    # JAX 0.10 reuses the float32 copy that an earlier trace made of a NumPy array for as long as
+    # anything refers to it, which leaves this program ill-typed.
+    del closed
+    jax.clear_caches()
+    gc.collect()
+    return jax.make_jaxpr(lambda *values: function(*values))(*arguments)
+
+
 def stage(
     name: str, function: Callable[..., Any], *shapes: tuple[int, ...], like: AnyArray
 ) -> Staged:
@@ -66,7 +82,7 @@ def stage(
 
     try:
         with float64() if host else contextlib.nullcontext():
-            closed = jax.make_jaxpr(as_array)(*(jax.ShapeDtypeStruct(s, dtype) for s in shapes))
+            closed = _traced(as_array, [jax.ShapeDtypeStruct(shape, dtype) for shape in shapes])
     except InputError:
         raise
     except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
@@ -83,6 +99,6 @@ def stage(
     if host:
         if is_traced(constants):
             raise InputError(f"{name} uses a traced value; give the data as JAX arrays too.")
-        constants = [np.asarray(constant) for constant in constants]
+        constants = [np.array(constant) for constant in constants]
     program = _Program(_identity(function), str(closed.jaxpr), closed.jaxpr, function)
     return Staged(constants, program, closed.out_avals[0].shape)

@@ -9,6 +9,7 @@ from jax import Array
 from jaxfeval._boundary.dispatch import bind
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import ALTERNATIVES, choice, flag
+from jaxfeval._boundary.staging import Staged, stage
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import batch_of, check_forecasts, on_samples, room_for
 from jaxfeval._hypotheses.many_driver import BlockResult, Scores
@@ -16,12 +17,14 @@ from jaxfeval._hypotheses.nested_driver import not_nested, pairwise_tails
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude, student_critical_value
 from jaxfeval._inference.blocks import BlockBootstrap, CorradiSwansonBootstrap, resampled_tails
 from jaxfeval._inference.bootstrap import NullBootstrap, Tails
+from jaxfeval._inference.estimation_error import account, on_corrected, source_of
 from jaxfeval._inference.fixed_smoothing import Mixture, fixed_b, fixed_m, mixture_pvalue
-from jaxfeval._inference.losses import resolve_loss, scored
+from jaxfeval._inference.losses import ChosenLoss, resolve_loss, scored
 from jaxfeval._inference.variance import resolve_variance, variance_text
 from jaxfeval._kernels import losses, superiority
 from jaxfeval._kernels.advantages import Resampling
 from jaxfeval._kernels.distributions import symmetric_pvalue
+from jaxfeval._kernels.estimation_error import Correction, corrected_differences
 from jaxfeval._kernels.losses import Loss, harvey_leybourne_newbold, loss_matrix, mean_differences
 from jaxfeval._kernels.resampled_t import redrawn, resampled_pairs, weighted_t
 from jaxfeval._kernels.sample import Sample
@@ -43,6 +46,7 @@ def diebold_mariano(
     alternative: str = "two-sided",
     correction: bool | None = None,
     frequencies: int | None = None,
+    estimation_error: bool = False,
 ) -> TestResult:
     """Diebold and Mariano's test that two forecasts have the same expected loss.
 
@@ -58,8 +62,8 @@ def diebold_mariano(
         "squared", "absolute", "qlike", "pinball" or "linex"; a `Pinball` or `Linex` with its
         parameter; or a function, `loss(error)` or `loss(actual, forecast)`.
     inference
-        "t" for Student's t with P - 1 degrees of freedom, or "normal". For few forecasts with serial
-        correlation, "fixed-b" or "fixed-m", which allow for the noise in the variance. Or a block
+        "t" for Student's t with P - 1 degrees of freedom, or "normal". For few forecasts,
+        "fixed-b" or "fixed-m", which allow for the noise in the long-run variance. Or a block
         bootstrap such as `StationaryBootstrap`, which resamples the centred d and works out the
         statistic again. For nested models, a bootstrap such as `FixedRegressorBootstrap`.
     variance
@@ -73,10 +77,14 @@ def diebold_mariano(
         Harvey, Leybourne and Newbold (1997). By default, with "t" only.
     frequencies
         For "fixed-m", how many periodogram ordinates to average. By default floor(P^(1/3)).
+    estimation_error
+        Add West's variance for estimated parameters, with "t" or "normal". It matters unless the
+        models were fitted by minimising this loss: for absolute loss with skewed errors, say. A
+        loss function of your own must then be written with `jax.numpy`.
 
     References
     ----------
-    West (2006), Forecast evaluation, section 3.
+    West (2006), Forecast evaluation, sections 3 and 5.
 
     Examples
     --------
@@ -93,7 +101,7 @@ def diebold_mariano(
         choice("inference", inference, INFERENCES)
     name = inference if isinstance(inference, str) else "bootstrap"
     corrected = name == "t" if correction is None else flag("correction", correction)
-    _check_options(name, variance, corrected, frequencies)
+    _check_options(name, variance, corrected, frequencies, estimation_error)
     chosen = resolve_loss(loss)
     scores = Scores(*scored(forecasts, chosen), chosen.name)
     null = f"the two models have the same expected {chosen.name}"
@@ -106,15 +114,20 @@ def diebold_mariano(
     estimator = resolve_variance(variance, Estimator("rectangular", max(horizon - 1.0, 0.5)), count)
     kernel = bind(
         _kernel,
-        loss=scores.loss,
         variance=estimator,
         horizon=horizon if corrected else None,
         student=name == "t",
         alternative=alternative,
         fitted=scores.fitted,
     )
-    t, pvalue = on_samples(kernel, scores.forecasts)
     details = f"; {variance_text(estimator)}" + "; Harvey-Leybourne-Newbold factor" * corrected
+    if estimation_error:
+        t, pvalue = _with_estimation_error(kernel, forecasts, chosen)
+        told = account(forecasts, True)
+        wording = replace(wording, cautions=cautions + told.cautions, notes=told.notes)
+        details += f"; {told.method}"
+    else:
+        t, pvalue = on_samples(bind(kernel, correction=None, loss=scores.loss), scores.forecasts)
     if name == "bootstrap":
         tails, fields = _bootstrapped(scores, t, inference, estimator)
         method = inference._name(forecasts) + details
@@ -128,7 +141,14 @@ def diebold_mariano(
     return _result(scores, wording, t, pvalue)
 
 
-def _check_options(inference: str, variance: Any, corrected: bool, frequencies: Any) -> None:
+def _check_options(
+    inference: str, variance: Any, corrected: bool, frequencies: Any, estimation_error: Any
+) -> None:
+    if flag("estimation_error", estimation_error) and inference not in ("t", "normal"):
+        raise InputError(
+            f"estimation_error=True does not go with {inference} inference; use inference='t' or "
+            "'normal', or jfe.CorradiSwansonBootstrap(), which refits the models."
+        )
     if corrected and inference not in ("t", "normal"):
         raise InputError(f"correction=True does not go with {inference} inference; leave it out.")
     if frequencies is not None and inference != "fixed-m":
@@ -144,17 +164,29 @@ def _result(
     return conclude(scores.forecasts, wording, t.statistic, pvalue, t.status, **fields)
 
 
+def _with_estimation_error(kernel: bind, forecasts: Forecasts, loss: ChosenLoss) -> Any:
+    source = source_of(forecasts, True)
+    if loss.built_in:
+        return on_corrected(bind(kernel, loss=loss.function), forecasts, source)
+    staged = stage("loss", loss.function, (), (), like=forecasts.actual)
+    return on_corrected(kernel, forecasts, source, staged)
+
+
 def _kernel(
     sample: Sample,
-    *,
+    correction: Correction | None,
     loss: Loss,
+    *,
     variance: Estimator,
     horizon: int | None,
     student: bool,
     alternative: str,
     fitted: bool,
 ) -> tuple[Studentized, Array]:
-    t = mean_differences(sample, loss=loss, variance=variance)
+    if correction is None and not isinstance(loss, Staged):
+        t = mean_differences(sample, loss=loss, variance=variance)
+    else:
+        t = corrected_differences(sample, correction, loss, variance)
     t = t._replace(status=t.status | sample.pair_status(fitted=fitted))
     if horizon is not None:
         factor = harvey_leybourne_newbold(sample.size.astype(t.mean.dtype), horizon)

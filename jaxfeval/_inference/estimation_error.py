@@ -10,22 +10,17 @@ from jaxfeval._boundary.arrays import AnyArray, is_traced, numbers, same_kind
 from jaxfeval._boundary.dispatch import bind, padded, run
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import SCHEMES, choice, flag
-from jaxfeval._boundary.staging import stage
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.moment_model import MomentForecasts
 from jaxfeval._forecasts.samples import on_samples, room_for
-from jaxfeval._inference.losses import ChosenLoss
 from jaxfeval._kernels.estimation_error import (
     Correction,
     Estimation,
     assumed_estimation,
-    corrected_differences,
     fitted_estimation,
     lambdas,
 )
-from jaxfeval._kernels.losses import Loss
 from jaxfeval._kernels.sample import Sample
-from jaxfeval._kernels.variance import Estimator, Studentized
 
 
 class LambdaFactors(NamedTuple):
@@ -135,23 +130,6 @@ def on_corrected(
         design=source == "fitted",
         series=(known, series),
     )
-
-
-def loss_differences(forecasts: Forecasts, loss: ChosenLoss, variance: Estimator) -> Studentized:
-    """For each rival, the studentized mean difference in loss, with West's correction."""
-    options = {"variance": variance, "fitted": forecasts._about.specification is not None}
-    source = source_of(forecasts, True)
-    if loss.built_in:
-        return on_corrected(bind(_differences, loss=loss.function, **options), forecasts, source)
-    staged = stage("With estimation_error, loss", loss.function, (), (), like=forecasts.actual)
-    return on_corrected(bind(_differences, **options), forecasts, source, staged)
-
-
-def _differences(
-    sample: Sample, correction: Correction | None, loss: Loss, *, variance: Estimator, fitted: bool
-) -> Studentized:
-    t = corrected_differences(sample, correction, loss, variance)
-    return t._replace(status=t.status | sample.pair_status(fitted=fitted))
 
 
 def correction_of(

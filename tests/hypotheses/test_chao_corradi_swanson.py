@@ -96,6 +96,7 @@ def test_size_and_power_for_models_that_are_not_nested():
     assert rejections(1).mean() > 0.99
 
 
+@pytest.mark.slow
 def test_bootstrap_draws_are_near_chi_squared_and_give_the_pvalue():
     fc = jfe.forecast(DATA, "y", NESTED, window=80)
     bootstrap = jfe.FixedRegressorBootstrap(999, keep_draws=True)

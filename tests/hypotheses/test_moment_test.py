@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from simulated import assert_rate
 from west_reference import block_diagonal_bread, regressors, two_predictors, west_variance
 
@@ -36,6 +37,21 @@ def test_it_reproduces_encompassing_and_chao_corradi_swanson(fc):
     assert hln.statistic == pytest.approx(jfe.encompassing(fc).statistic)
     ccs = jfe.moment_test(fc, lambda y, f, z: (y - f[0]) * z, data=DATA["z"][60:-1])
     assert ccs.statistic**2 == pytest.approx(jfe.chao_corradi_swanson(fc).statistic)
+
+
+def test_diebold_mariano_makes_the_same_correction_for_any_loss(fc):
+    expected = jfe.moment_test(fc, absolute_difference)
+    for loss in ("absolute", jnp.abs):
+        result = jfe.diebold_mariano(fc, loss=loss, inference="normal", estimation_error=True)
+        assert result.confidence_interval() == pytest.approx(expected.confidence_interval())
+    with pytest.raises(jfe.InputError, match="use inference='t'"):
+        jfe.diebold_mariano(fc, inference="fixed-b", estimation_error=True)
+
+
+def test_the_interval_for_a_loss_difference_is_students(fc):
+    d = fc.errors[:, 0] ** 2 - fc.errors[:, 1] ** 2
+    expected = stats.ttest_1samp(d, 0).confidence_interval(0.9)
+    assert jfe.diebold_mariano(fc).confidence_interval(level=0.1) == pytest.approx(tuple(expected))
 
 
 def test_a_vector_with_a_kink_and_a_lag_matches_eq_5_15_written_out(fc):
@@ -85,6 +101,7 @@ def test_differences_are_exact_for_a_quadratic_moment(fc):
     assert found == pytest.approx(jfe.encompassing(fc).statistic)
 
 
+@pytest.mark.slow
 def test_a_changed_closure_changes_the_answer(fc):
     shift = np.zeros(2)
 
@@ -92,8 +109,9 @@ def test_a_changed_closure_changes_the_answer(fc):
         return jnp.sum(e - shift)
 
     before = jfe.moment_test(fc, moment).estimate
-    shift = np.array([1.0, 2.0])
-    assert jfe.moment_test(fc, moment).estimate == pytest.approx(before - 3)
+    shift = np.array([0.1, 0.2])
+    jax.jit(moment)(jnp.zeros(2))  # Having met the array in float32 must cost no digits.
+    assert jfe.moment_test(fc, moment).estimate == pytest.approx(before - 0.3, abs=1e-13)
 
 
 def test_labelled_data_are_looked_up_by_date():
