@@ -10,6 +10,7 @@ regressor adds an independent copy of the pair. The law is given by its cumulant
 K(a, b) = log E exp(a G1 + b G2), for complex a and b.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,6 +20,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxfeval._kernels.complex_math import Points, as_complex, expm1, log1p, reciprocal, sqrt
+from jaxfeval._kernels.mapping import as_one_cpu_kernel
 from jaxfeval._kernels.padding import matmul
 from jaxfeval._kernels.quadrature import gauss_legendre
 
@@ -167,41 +169,55 @@ def _chi_squared_parts(forms: RollingForms, a: Points, b: Points) -> Points:
     return -0.5 * jnp.sum(degrees * logs, axis=0) - drift * a[0]
 
 
-def rolling_cumulant(forms: RollingForms, a: Points, b: Points) -> Points:
-    """K at a multiple of 64 points, from the pivots of I - 2aA - 2bB.
+def _pivots(first: Array, second: Array, points: Float[Array, "blocks 4 64"]) -> Array:
+    """The real and imaginary parts of the pivots of I + aA + bB, less 1: (blocks, n, 2, 64).
 
-    Principal logarithms of the pivots keep the branch wherever x*(I - 2aA - 2bB)x is never a
-    negative number.
+    Leaving the 1 to `log1p` keeps small pivots exact. Real and imaginary parts apart, and the
+    points on the minor axis, make vector code.
     """
-    size = forms.first.shape[0]
-    first, second = forms.first[:, :, None], forms.second[:, :, None]
+    size = len(first)
+    first, second = first[:, :, None], second[:, :, None]
 
-    # Real and imaginary parts apart, and the points on the minor axis, make vector code. The row
-    # (x + iy) and its quotient by the pivot (u + iv) are carried, or XLA redoes them per entry.
-    def eliminate(state: tuple[Array, ...], j: Array) -> tuple[tuple[Array, ...], Points]:
+    # The row (x + iy) and its quotient by the pivot (u + iv) are carried from step to step, or XLA
+    # would work them out again for each entry.
+    def eliminate(state: tuple[Array, ...], j: Array) -> tuple[tuple[Array, ...], Array]:
         real, imag, x, y, u, v = state
         real = real - x[:, None] * u[None] + y[:, None] * v[None]
         imag = imag - x[:, None] * v[None] - y[:, None] * u[None]
         x, y = real[j], imag[j]
         p, q = 1 + x[j][None], y[j][None]
         u, v = (x * p + y * q) / (p**2 + q**2), (y * p - x * q) / (p**2 + q**2)
-        return (real, imag, x, y, u, v), jax.lax.complex(x[j], y[j])
+        return (real, imag, x, y, u, v), jnp.stack([x[j], y[j]])
 
-    def block(points: tuple[Points, Points]) -> Points:
-        a, b = (-2 * part[None, None] for part in points)
-        # The identity is left out, and joins each pivot in log1p, which keeps small ones exact.
-        real, imag = a.real * first + b.real * second, a.imag * first + b.imag * second
+    def block(parts: Array) -> Array:
+        real, imag = (
+            parts[None, i : i + 1] * first + parts[None, i + 2 : i + 3] * second for i in (0, 1)
+        )
         state = (real, imag, *[jnp.zeros_like(real[0])] * 4)
         # Cutting off the finished rows and columns once saves a third of the work.
         cut = 2 * size // 5
         state, early = jax.lax.scan(eliminate, state, jnp.arange(cut, dtype=jnp.int32))
         state = (*(x[cut:, cut:] for x in state[:2]), *(x[cut:] for x in state[2:]))
         _, late = jax.lax.scan(eliminate, state, jnp.arange(size - cut, dtype=jnp.int32))
-        logs = log1p(jnp.concatenate([early, late]))
-        return _chi_squared_parts(forms, *points) - 0.5 * jnp.sum(logs, axis=0)
+        return jnp.concatenate([early, late])
 
+    return jax.lax.map(block, points)
+
+
+def rolling_cumulant(forms: RollingForms, a: Points, b: Points) -> Points:
+    """K at a multiple of 64 points, from the pivots of I - 2aA - 2bB.
+
+    Principal logarithms of the pivots keep the branch wherever x*(I - 2aA - 2bB)x is never a
+    negative number.
+    """
     a, b = jnp.broadcast_arrays(a, b)
-    return jax.lax.map(block, (a.reshape(-1, 64), b.reshape(-1, 64))).reshape(a.shape)
+    points = jnp.stack([x.reshape(-1, 64) for x in (a.real, a.imag, b.real, b.imag)], axis=1)
+    on_cpu = functools.partial(as_one_cpu_kernel, _pivots)
+    pivots = jax.lax.platform_dependent(
+        forms.first, forms.second, -2 * points, cpu=on_cpu, default=_pivots
+    )
+    logs = jnp.sum(log1p(jax.lax.complex(pivots[:, :, 0], pivots[:, :, 1])), axis=1)
+    return _chi_squared_parts(forms, a, b) - 0.5 * logs.reshape(a.shape)
 
 
 def rolling_line_cumulant(forms: RollingForms, b: Scalar) -> Callable[[Points], Points]:
