@@ -108,5 +108,5 @@ def _rule(specification: Specification, model: Model) -> Rule:
 
         freedoms = (max(1, len(equations)) * n for n in range(1, len(spans) + 1))
         critical = (math.inf, *(float(chdtri(n, selection.level)) for n in freedoms))
-    options = selection.criterion, selection.every_origin, tuple(columns), equations
+    options = selection.criterion, selection.every_origin, tuple(columns), model.constant, equations
     return Rule(*options, tuple(chains), tuple(cuts), tuple(map(tuple, runs)), critical)

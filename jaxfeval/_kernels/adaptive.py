@@ -114,7 +114,7 @@ def _choice(design: Design, leads: Leads | None, rule: Rule) -> Choice:
     rows = judged_rows(design.regressors, design.target, leads, rule)
     windows = one_step_windows(design.windows) if rule.equations else design.windows
     if rule.every_origin and windows.scheme != "fixed":
-        return choose_at_origins(rows, windows, rule)
+        return choose_at_origins(rows, windows, rule, careful=design.careful)
     return choose_once(rows, windows.length, rule)
 
 

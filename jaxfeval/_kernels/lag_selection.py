@@ -1,9 +1,11 @@
-"""Choosing numbers of lags from a window's triangular factor, which holds all its regressions.
+"""Choosing numbers of lags by a criterion, from each window's sums of squares.
 
-Candidates come in chains: an order of the columns, of which each candidate takes the first few.
-One orthogonal sweep along a chain gives every candidate's residuals as sums, with no cancellation.
+Candidates come in chains: an order of the columns, of which each candidate takes the first few, so
+that one sweep along a chain fits them all. As in the refit engine, the sweep runs on the normal
+equations, and again by an orthogonal method where a pivot casts doubt on those.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,15 +14,19 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxfeval._kernels.mapping import chunk_size, vmap_in_chunks
+from jaxfeval._kernels.mapping import chunk_size, fold_vmap, map_chunks
 from jaxfeval._kernels.orthogonal import least_squares, trailing_factors, triangular_factor
 from jaxfeval._kernels.padding import Size, divide, epsilon, masked, matmul, unit_of
-from jaxfeval._kernels.solve import solve_symmetric
-from jaxfeval._kernels.windows import Windows
+from jaxfeval._kernels.refit import MapWindows, centred_rows
+from jaxfeval._kernels.solve import trusted
+from jaxfeval._kernels.windows import Windows, parallel_windows, row, scan_windows
 
 Table = tuple[tuple[int, ...], ...]
 Choice = tuple[Int[Array, "*windows V"], Bool[Array, "*windows"]]
-"""Each variable's order, and whether the data behind it were finite."""
+"""Each variable's order, and whether the numbers behind it were finite and could be trusted."""
+Sweep = tuple[Float[Array, "L e e W"], Int[Array, "L W"], Bool[Array, "W"]]
+"""For a chain's candidates in many windows, the residuals' cross products as a share of the
+targets' and the number of regressors; and which windows are sound."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,8 @@ class Rule:
     every_origin: bool
     columns: tuple[int, ...]
     """The regressors of the largest candidate."""
+    constant: bool
+    """Whether the first of them is the constant, which every candidate then has."""
     equations: tuple[int, ...]
     """The variables whose one-step equations are judged; none for the direct regression."""
     chains: Table
@@ -46,72 +54,144 @@ class Rule:
 def choose_once(rows: Float[Array, "N c"], size: Size, rule: Rule) -> Choice:
     """The orders from the first `size` rows of regressors and targets."""
     rows = masked(lax.stop_gradient(rows), size)
-    return _choose(triangular_factor(rows / unit_of(rows)[None]), size, rule)
+    factor = triangular_factor(rows / unit_of(rows)[None])
+    orders, sound = _choose(partial(_orthogonal_sweep, factor[None]), size[None], rule)
+    return orders[0], sound[0]
 
 
-def choose_at_origins(rows: Float[Array, "N c"], windows: Windows, rule: Rule) -> Choice:
-    """The orders from each window."""
+def choose_at_origins(
+    rows: Float[Array, "N c"], windows: Windows, rule: Rule, *, careful: bool
+) -> Choice:
+    """The orders from each window. Without `careful`, a doubtful window is marked as unsound."""
+    rows = lax.stop_gradient(rows)
+    rows = rows / unit_of(masked(rows, windows.length))[None]
+    each = fold_vmap(partial(_at_origins, rule=rule, careful=careful))
+    orders, sound = each(rows[None], windows)
+    return orders[0], sound[0]
 
-    def each(rows: Array, windows: Windows) -> Choice:
-        rows = rows / unit_of(masked(rows, windows.length))[None]
-        index = windows.indices()
-        span = windows.length if windows.scheme == "rolling" else jnp.int32(len(rows))
+
+def _at_origins(
+    batch: Float[Array, "B N c"], windows: Windows, *, rule: Rule, careful: bool
+) -> Choice:
+    index, (_, count, width) = windows.indices(), batch.shape
+    sizes = windows.last(index) - windows.first(index) + 1
+
+    def orthogonally(rows: Array) -> Choice:
+        span = windows.length if windows.scheme == "rolling" else jnp.int32(count)
         factors = trailing_factors(rows, span)[windows.last(index)]
-        sizes = windows.last(index) - windows.first(index) + 1
-        return jax.vmap(partial(_choose, rule=rule))(factors, sizes)
+        return _choose(partial(_orthogonal_sweep, factors), sizes, rule)
 
-    together = chunk_size(8 * rows.size * rows.shape[1] * rows.dtype.itemsize)
-    return vmap_in_chunks(each, together)(lax.stop_gradient(rows), windows)
+    def chunk(part: Array) -> Choice:
+        lanes, products = len(part), partial(_cross_products, centre=rule.constant)
+        sums = lax.platform_dependent(
+            part.transpose(1, 2, 0),
+            windows,
+            cpu=partial(products, map_windows=scan_windows),
+            default=partial(products, map_windows=parallel_windows),
+        )
+        sums = sums[index].transpose(1, 2, 3, 0).reshape(width, width, -1)
+        orders, sound = _choose(partial(_normal_sweep, sums), jnp.tile(sizes, lanes), rule)
+        orders, sound = orders.reshape(lanes, len(index), -1), sound.reshape(lanes, -1)
+        if not careful:
+            return orders, sound
+
+        def mend() -> Choice:
+            better, finite = lax.map(orthogonally, part)
+            return jnp.where(sound[..., None], orders, better), sound | finite
+
+        return lax.cond(jnp.all(sound), lambda: (orders, sound), mend)
+
+    return map_chunks(chunk, batch, chunk_size(count * width**2 * batch.dtype.itemsize))
 
 
-def _choose(factor: Float[Array, "c c"], size: Size, rule: Rule) -> Choice:
-    k, count = len(rule.columns), size.astype(factor.dtype)
-    factor = factor / unit_of(factor)[None]
-    targets = divide(factor[:, k:], jnp.sqrt(jnp.sum(factor[:, k:] ** 2, axis=0))[None])
+def _cross_products(
+    rows: Float[Array, "N c B"], windows: Windows, *, centre: bool, map_windows: MapWindows
+) -> Float[Array, "P c c B"]:
+    centred = centred_rows(rows, windows)
 
-    def along(chain: tuple[Array, Array]) -> Array:
-        positions, cuts = chain
-        regressors = jnp.where(positions[None] >= 0, factor[:, jnp.maximum(positions, 0)], 0)
-        return _scores(regressors, targets, cuts, count, rule)
+    def term(index: Array, anchor: Array) -> Array:
+        values = centred(index, anchor) if centre else row(rows, index)
+        return values[:, None] * values[None]
 
-    scores = lax.map(along, (jnp.array(rule.chains, jnp.int32), jnp.array(rule.cuts, jnp.int32)))
-    orders = jnp.array(rule.orders, jnp.int32)
+    return map_windows(term, lambda total, *_: total, windows, len(rows))
+
+
+def _normal_sweep(sums: Float[Array, "c c W"], chain: Array, cuts: Array) -> Sweep:
+    k, index = len(chain), jnp.arange(len(sums), dtype=jnp.int32)
+    order = jnp.concatenate([chain, index[k:]])
+    sums = sums[jnp.maximum(order, 0)][:, jnp.maximum(order, 0)]
+    totals = sums[index, index]
+
+    def eliminate(state: tuple[Array, Array], i: Array) -> tuple[tuple[Array, Array], tuple]:
+        sums, scales = state
+        above, scale = row(sums, i), row(scales, i)
+        reciprocal = jnp.where(row(order, i) >= 0, trusted(row(above, i), scale), 0)
+        factors = above * reciprocal[None]
+        state = sums - factors[:, None] * above[None], scales + factors * factors * scale[None]
+        return state, (sums[k:, k:], jnp.isfinite(reciprocal))
+
+    # The targets are eliminated too, to learn whether their residuals are more than rounding.
+    squares, sound = lax.scan(eliminate, (sums, totals), index)[1]
+    norms = lax.rsqrt(totals[k:])
+    ranks = jnp.broadcast_to(cuts[:, None], (len(cuts), sums.shape[2]))
+    return squares[cuts] * (norms[:, None] * norms[None])[None], ranks, jnp.all(sound, axis=0)
+
+
+def _orthogonal_sweep(factors: Float[Array, "W c c"], chain: Array, cuts: Array) -> Sweep:
+    k = len(chain)
+    inside = jnp.arange(k, dtype=jnp.int32)[None] < cuts[:, None]
+
+    def one(factor: Array) -> Sweep:
+        factor = factor / unit_of(factor)[None]
+        targets = divide(factor[:, k:], jnp.sqrt(jnp.sum(factor[:, k:] ** 2, axis=0))[None])
+        regressors = jnp.where(chain[None] >= 0, factor[:, jnp.maximum(chain, 0)], 0)
+        fits = jax.vmap(least_squares, in_axes=(None, 1))(regressors, targets)
+        loadings = matmul(targets.T - fits.residuals, fits.basis[0])
+        # What a candidate leaves is a sum over the columns that it lacks, so nothing cancels.
+        lacking = matmul(jnp.where(inside[:, None], 0, loadings[None]), loadings.T)
+        squares = matmul(fits.residuals, fits.residuals.T)[None] + lacking
+        ranks = jnp.sum(inside & fits.kept[:1], axis=1, dtype=jnp.int32)
+        return squares, ranks, jnp.all(jnp.isfinite(factor))
+
+    return jax.vmap(one, out_axes=-1)(factors)
+
+
+def _choose(sweep: Callable[[Array, Array], Sweep], sizes: Int[Array, "W"], rule: Rule) -> Choice:
+    def along(chain: tuple[Array, Array]) -> tuple[Array, Array]:
+        squares, ranks, sound = sweep(*chain)
+        return _scores(squares, ranks, sizes.astype(squares.dtype)[None], rule), sound
+
+    chains = jnp.array(rule.chains, jnp.int32), jnp.array(rule.cuts, jnp.int32)
+    (scores, sound), orders = lax.map(along, chains), jnp.array(rule.orders, jnp.int32)
     if rule.criterion == "last-significant":
         # A chain shortens some variables and leaves the others at their most.
         steps = jnp.arange(scores.shape[1], dtype=jnp.int32)
-        last = jnp.max(jnp.where(scores > 0, steps[None], 0), axis=1)
-        chosen = jnp.min(orders[jnp.arange(len(last), dtype=jnp.int32), last], axis=0)
+        last = jnp.max(jnp.where(scores > 0, steps[None, :, None], 0), axis=1)
+        chosen = jnp.min(jax.vmap(lambda own, steps: own[steps])(orders, last), axis=0)
     else:
-        chosen = orders.reshape(scores.size, -1)[lax.argmin(scores.ravel(), 0, jnp.int32)]
-    return chosen, jnp.all(jnp.isfinite(factor))
+        best = lax.argmin(lax.collapse(scores, 0, 2), 0, jnp.int32)
+        chosen = lax.collapse(orders, 0, 2)[best]
+    return chosen, jnp.all(sound, axis=0)
 
 
-def _scores(regressors: Array, targets: Array, cuts: Array, count: Array, rule: Rule) -> Array:
-    """Each candidate's criterion, or how far the Wald statistic of its last lag is significant."""
-    equations, dtype = targets.shape[1], targets.dtype
-    fits = jax.vmap(least_squares, in_axes=(None, 1))(regressors, targets)
-    residuals, kept = fits.residuals.T, fits.kept[0]
-    loadings = matmul(fits.basis[0].T, targets - residuals)
-    inside = jnp.arange(len(kept), dtype=jnp.int32)[None] < cuts[:, None]
-    ranks = jnp.sum(inside & kept[None], axis=1, dtype=jnp.int32)
+def _scores(squares: Array, ranks: Array, count: Array, rule: Rule) -> Float[Array, "L W"]:
+    """Each candidate's criterion, or by how much its last lag's Wald statistic is significant."""
+    equations, eps = squares.shape[1], epsilon(squares)
+    before = jnp.maximum(jnp.arange(len(ranks), dtype=jnp.int32) - 1, 0)
+    gained = squares[before] - squares
     # Fits that are exact but for rounding must tie, so that the smallest of them is chosen.
-    floor = epsilon(targets) ** 0.75
-
-    def unexplained(inside: Array) -> Array:
-        return jnp.concatenate([residuals, jnp.where(inside[:, None], 0, loadings)])
-
-    def log_determinant(inside: Array) -> Array:
-        pivots = jnp.diagonal(triangular_factor(unexplained(inside)))
-        return 2 * jnp.sum(jnp.log(jnp.maximum(jnp.abs(pivots), floor)))
-
-    def explained_share(inside: Array, before: Array) -> Array:
-        left, added = unexplained(inside), jnp.where((inside & ~before)[None], loadings.T, 0)
-        squares = matmul(left.T, left) + count * floor**2 * jnp.eye(equations, dtype=dtype)
-        return jnp.sum(added * solve_symmetric(squares, added)[0])
-
+    floors = [count * eps**1.5 + eps**0.75 * squares[:, i, i] for i in range(equations)]
+    log_determinant = share = jnp.zeros_like(floors[0])
+    for i, floor in enumerate(floors):
+        pivot = jnp.maximum(squares[:, i, i], floor)
+        log_determinant += jnp.log(pivot)
+        share += gained[:, i, i] / pivot
+        factors = jnp.where((pivot > floor)[:, None], squares[:, i] / pivot[:, None], 0)
+        squares = squares - factors[:, :, None] * squares[:, None, i]
+        gained = gained - factors[:, :, None] * gained[:, None, i]
+        gained = gained - factors[:, None] * gained[:, :, i, None]
     if rule.criterion == "last-significant":
-        before = jnp.maximum(jnp.arange(len(cuts), dtype=jnp.int32) - 1, 0)
-        wald = jax.vmap(explained_share)(inside, inside[before]) * (count - ranks.astype(dtype))
-        return wald - jnp.array(rule.critical, dtype)[ranks - ranks[before]]
+        critical = jnp.array(rule.critical, squares.dtype)[ranks - ranks[before]]
+        return share * (count - ranks.astype(count.dtype)) - critical
     penalty = 2 if rule.criterion == "aic" else jnp.log(count)
-    return jax.vmap(log_determinant)(inside) + penalty * equations * ranks.astype(dtype) / count
+    return log_determinant + penalty * equations * ranks.astype(count.dtype) / count

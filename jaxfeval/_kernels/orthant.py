@@ -120,6 +120,7 @@ def _exact_weights(correlation: Array) -> Array:
 def _simulated_weights(correlation: Array) -> Array:
     m, dtype = len(correlation), correlation.dtype
     root, counts = pivoted_cholesky(correlation), jnp.arange(m + 1, dtype=jnp.int32)
+    correlation = matmul(root, root.T)  # The root reorders the entries, which moves no weight.
 
     def block(number: Array) -> Array:
         draws = number * BLOCK + jnp.arange(BLOCK, dtype=jnp.int32)

@@ -213,37 +213,43 @@ def test_the_limit_is_refused_where_nesting_can_fail(data):
 
 
 @slow
-def test_jit_vmap_grad_and_cuda_lowering(data, x64):
-    rule = LagSelection(every_origin=True)
-    models = [Model(2, select="sic"), Model(2, {"x": 2}, select=rule, iterated=True)]
+def test_iterated_forecasts_at_a_chosen_order_are_differentiable(data, x64):
+    model = Model(2, select="sic", iterated=True)
 
     def total(y):
-        fc = jfe.forecast({"y": y, "x": data["x"]}, "y", models, window=WINDOW, horizon=2)
-        return fc.predictions.sum()
+        return jfe.forecast({"y": y}, "y", model, window=12, horizon=2).predictions.sum()
 
-    y, direction = jnp.asarray(data["y"]), np.cos(np.arange(90))
-    values, gradients = jax.jit(jax.vmap(jax.value_and_grad(total)))(jnp.stack([y, y]))
-    assert values[1] == pytest.approx(total(data["y"]))
-    up, down = (total(data["y"] + step * direction) for step in (1e-6, -1e-6))
-    assert np.asarray(gradients[0]) @ direction == pytest.approx((up - down) / 2e-6, rel=1e-5)
-    assert "callback" not in jax.export.export(jax.jit(total), platforms=["cuda"])(y).mlir_module()
+    y, direction = data["y"][:20], np.cos(np.arange(20))
+    gradient = np.asarray(jax.jit(jax.grad(total))(jnp.asarray(y)))
+    up, down = (total(y + step * direction) for step in (1e-6, -1e-6))
+    assert gradient @ direction == pytest.approx((up - down) / 2e-6, rel=1e-5)
 
 
 @slow
-def test_float32_agrees_with_float64(data):
-    models = [Model(3, {"x": 3}, select=LagSelection(every_origin=True), iterated=True)]
-    wide = jfe.forecast(data, "y", models, window=WINDOW, horizon=3)
-    narrow = jfe.forecast(jax.tree.map(jnp.asarray, data), "y", models, window=WINDOW, horizon=3)
+def test_float32_under_jit_and_vmap_agrees_with_float64_and_lowers_for_cuda(data):
+    model = Model(2, {"x": 2}, select=LagSelection(every_origin=True), iterated=True)
+
+    def run(data):
+        return jfe.forecast(data, "y", model, window=WINDOW, horizon=3)
+
+    both = {name: np.stack([x, x[::-1]]) for name, x in data.items()}
+    arrays, compiled = jax.tree.map(jnp.asarray, both), jax.jit(jax.vmap(run))
+    narrow, wide = compiled(arrays), run(both)
     assert narrow.predictions.dtype == jnp.float32
     np.testing.assert_allclose(narrow.predictions, wide.predictions, atol=1e-4)
+    np.testing.assert_array_equal(narrow.orders["x"], wide.orders["x"])
+    predictions = jax.jit(lambda data: run(data).predictions)
+    assert (
+        "callback" not in jax.export.export(predictions, platforms=["cuda"])(arrays).mlir_module()
+    )
 
 
 @slow
 def test_an_exact_fit_takes_the_fewest_lags_that_give_it():
     y = np.cos(0.7 * np.arange(60))
-    for criterion in ("aic", "last-significant"):
-        fc = jfe.forecast({"y": y}, "y", Model(4, select=criterion), window=WINDOW)
-        assert fc.orders["y"][0, 0] == 2
+    for rule in (LagSelection(every_origin=True), LagSelection("last-significant")):
+        fc = jfe.forecast({"y": y}, "y", Model(4, select=rule), window=WINDOW)
+        assert (fc.orders["y"] == 2).all()
 
 
 @pytest.mark.parametrize(
