@@ -1,6 +1,6 @@
 """Does this model forecast better out of sample than that one?"""
 
-from jaxfeval import datasets, dgp
+from jaxfeval import datasets, dgp, plot
 from jaxfeval._boundary.errors import InferenceWarning, InputError
 from jaxfeval._boundary.processes import across_processes
 from jaxfeval._files.read import read_table
@@ -116,6 +116,7 @@ __all__ = [
     "ols_forecasts",
     "overlapping_models",
     "pesaran_timmermann",
+    "plot",
     "read_table",
     "reality_check",
     "serial_correlation",

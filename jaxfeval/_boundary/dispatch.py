@@ -100,6 +100,9 @@ def run(
     """
     if not is_host(series, shared):
         return _compiled(kernel, len(batch), series, shared)
+    # JAX remembers the dtype that it gave an array object. One that has been through a float32
+    # trace would arrive here as float32, and a new view of it does not.
+    series, shared = jax.tree.map(_fresh, (series, shared))
     if not batch:
         with float64():
             return jax.tree.map(_to_numpy, _on_host(kernel, 0, series, shared))
@@ -127,6 +130,10 @@ def run(
 
     spread(store, range(0, total, size))
     return jax.tree.map(lambda x: x.reshape(*batch, *x.shape[1:]), answers)
+
+
+def _fresh(values: Any) -> Any:
+    return values.view() if isinstance(values, np.ndarray) else values
 
 
 def _rows(values: np.ndarray, size: int) -> np.ndarray:

@@ -1,11 +1,12 @@
 """`Forecasts`: outcomes, each model's predictions of them, and how those were made."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import equinox as eqx
 import numpy as np
+from jax.tree_util import GetAttrKey, register_pytree_with_keys
 
 from jaxfeval._boundary.arrays import AnyArray, namespace, refuse_tracers
 from jaxfeval._boundary.errors import InputError
@@ -45,7 +46,9 @@ class Regression(eqx.Module):
     careful: bool = eqx.field(static=True)
 
 
-class Forecasts(eqx.Module, Reportable):
+# Not an equinox module: making one would take a third of a warm test's time.
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Forecasts(Reportable):
     """Outcomes and competing forecasts of them. The first model is the benchmark.
 
     `forecast` returns one. Construct it yourself for forecasts made elsewhere, each on the row of
@@ -95,7 +98,7 @@ class Forecasts(eqx.Module, Reportable):
     _adaptive: Regression | None
     """In place of `design`, so that no test takes selected or iterated forecasts for its fits."""
     _orders: AnyArray | None
-    _about: Provenance = eqx.field(static=True)
+    _about: Provenance
 
     def __init__(
         self,
@@ -113,9 +116,11 @@ class Forecasts(eqx.Module, Reportable):
         window = None if window is None else whole("window", window, 1, 2**31 - 1)
         scheme = None if scheme is None else choice("scheme", scheme, SCHEMES)
         read = read_forecasts(actual, predictions, names, dates, missing)
-        self.actual, self.predictions, self.status = read.actual, read.predictions, read.status
-        self.design = self._adaptive = self._orders = None
-        self._about = Provenance(read.names, horizon, window, scheme, read.labels, read.notes)
+        about = Provenance(read.names, horizon, window, scheme, read.labels, read.notes)
+        vars(self).update(vars(assemble(read.actual, read.predictions, read.status, None, about)))
+
+    def __repr__(self) -> str:
+        return f"Forecasts(names={self.names}, shape={getattr(self.predictions, 'shape', None)})"
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -239,6 +244,22 @@ class Forecasts(eqx.Module, Reportable):
         return [sample_text(self), accuracy_table(self), *_chosen_lags(self), *notes]
 
 
+_ARRAYS = ("actual", "predictions", "status", "design", "_adaptive", "_orders")
+
+
+def _flatten(forecasts: Forecasts) -> tuple[list[tuple[Any, Any]], Provenance]:
+    return [(GetAttrKey(name), getattr(forecasts, name)) for name in _ARRAYS], forecasts._about
+
+
+def _unflatten(about: Provenance, arrays: Iterable[Any]) -> Forecasts:
+    forecasts = object.__new__(Forecasts)
+    vars(forecasts).update(zip(_ARRAYS, arrays, strict=True), _about=about)
+    return forecasts
+
+
+register_pytree_with_keys(Forecasts, _flatten, _unflatten)
+
+
 def assemble(
     actual: AnyArray,
     predictions: AnyArray,
@@ -248,13 +269,9 @@ def assemble(
     orders: AnyArray | None = None,
 ) -> Forecasts:
     """A `Forecasts` from parts that are already checked."""
-    forecasts = object.__new__(Forecasts)
-    parts = {"actual": actual, "predictions": predictions, "status": status, "_orders": orders}
     adaptive = about.specification is not None and about.specification.adaptive
-    parts |= {"design": None if adaptive else design, "_adaptive": design if adaptive else None}
-    for name, value in (parts | {"_about": about}).items():
-        object.__setattr__(forecasts, name, value)
-    return forecasts
+    designs = (None, design) if adaptive else (design, None)
+    return _unflatten(about, (actual, predictions, status, *designs, orders))
 
 
 def position_of(forecasts: Forecasts, model: str | int, argument: str = "model") -> int:

@@ -63,6 +63,12 @@ class ChosenLoss(NamedTuple):
     name: str
     built_in: bool = True
 
+    @property
+    def homogeneous(self) -> bool:
+        """Whether a change of units only multiplies the loss."""
+        function = getattr(self.function, "func", self.function)
+        return function in (losses.squared, losses.absolute, losses.pinball)
+
 
 _NAMED: dict[str, Any] = {
     "squared": ChosenLoss(losses.squared, "squared error"),

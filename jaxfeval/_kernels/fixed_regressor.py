@@ -86,28 +86,65 @@ def draw(
 ) -> Float[Array, "D *shape"]:
     """The statistic of each numbered artificial sample."""
     design, fitted, shocks, theta, rows, gains = prepared
-    weights = normals(key, jnp.arange(len(shocks), dtype=jnp.int32), numbers)
-    # The normals are an argument of the CPU's routine so that they are made once, not once a lag.
+    recipe = fitted, shocks, tuple(theta)
     errors = lax.platform_dependent(
-        (weights, fitted, shocks, tuple(theta), rows, gains),
+        key,
+        numbers,
+        (recipe, rows, gains),
         design.windows,
-        cpu=partial(as_one_cpu_kernel, partial(_errors, map_windows=scan_windows)),
-        default=partial(_errors, map_windows=parallel_windows),
+        cpu=partial(as_one_cpu_kernel, errors_on_cpu),
+        default=errors_in_parallel,
     )
-    targets = masked(_targets(weights, fitted, shocks, theta), design.pairs)
 
     def one(target: Array, errors: Array) -> Array:
         actual, artificial = design.at_origins(target), replace(design, target=target)
         return statistic(Sample.from_errors(actual, errors.T, design.windows.count, artificial))
 
-    # A statistic sums over time, which is fastest along the minor axis.
-    return jax.vmap(one, in_axes=(1, 0))(targets, errors.transpose(2, 1, 0))
+    # Few statistics read the targets; for the others this line is never computed.
+    weights = normals(key, jnp.arange(len(shocks), dtype=jnp.int32), numbers)
+    return jax.vmap(one, in_axes=1)(masked(_targets(weights, *recipe), design.pairs), errors)
+
+
+def errors_in_parallel(
+    key: Key, numbers: Int[Array, "D"], arrays: tuple, windows: Windows
+) -> Float[Array, "M D P"]:
+    """Each model's forecast errors in each draw. Time is last, where a statistic sums fastest."""
+    recipe, rows, gains = arrays
+    weights = normals(key, jnp.arange(len(rows), dtype=jnp.int32), numbers)
+    errors = linear_errors(_targets(weights, *recipe), rows, gains, windows, parallel_windows)
+    return jnp.moveaxis(errors, 0, -1)
+
+
+def errors_on_cpu(
+    key: Key, numbers: Int[Array, "D"], arrays: tuple, windows: Windows
+) -> Float[Array, "M D P"]:
+    """`errors_in_parallel` a few rows at a time, which skips the padding and stays in the cache."""
+    recipe, rows, gains = arrays
+
+    def weights(start: Array, block: int) -> Array:
+        return normals(key, start + jnp.arange(block, dtype=jnp.int32), numbers)
+
+    targets = _targets(_by_blocks(weights, len(rows), windows.origin(windows.count), 0), *recipe)
+    errors = linear_errors(targets, rows, gains, windows, scan_windows)
+
+    def turned(start: Array, block: int) -> Array:
+        return jnp.moveaxis(lax.dynamic_slice_in_dim(errors, start, block), 0, -1)
+
+    return _by_blocks(turned, windows.capacity, windows.count, 2)
+
+
+def _by_blocks(make: Callable[[Array, int], Array], room: int, size: Array, axis: int) -> Array:
+    """An array of length `room` along an axis, filled up to `size` by `make(start, length)`."""
+    block = min(16, room)
+    part = jax.eval_shape(lambda start: make(start, block), size)
+
+    def step(index: Array, whole: Array) -> Array:
+        start = jnp.minimum(index * block, room - block)
+        return lax.dynamic_update_slice_in_dim(whole, make(start, block), start, axis)
+
+    empty = jnp.zeros((*part.shape[:axis], room, *part.shape[axis + 1 :]), part.dtype)
+    return lax.fori_loop(jnp.int32(0), lax.div(size + block - 1, jnp.int32(block)), step, empty)
 
 
 def _targets(weights: Array, fitted: Array, shocks: Array, theta: Iterable[Array]) -> Array:
     return fitted[:, None] + moving_average(shocks[:, None] * weights.astype(shocks.dtype), theta)
-
-
-def _errors(arrays: tuple, windows: Windows, map_windows: MapWindows) -> Array:
-    *recipe, rows, gains = arrays
-    return linear_errors(_targets(*recipe), rows, gains, windows, map_windows)

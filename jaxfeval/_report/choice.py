@@ -81,6 +81,11 @@ def run_valid_tests(question: Question) -> Plan:
         _overlapping_pair(question, plan)
     else:
         _separate_pair(question, plan)
+    if forecasts._adaptive is not None:
+        plan.reasons.append(
+            "Some models select their lags or iterate, which these p-values do not allow for. For "
+            "nested models, jfe.WildBootstrap() repeats those steps in every draw."
+        )
     if forecasts.horizon > 1:
         plan.reasons.append(
             f"Errors {forecasts.horizon} steps ahead overlap, so the tests allow for their serial "
@@ -92,11 +97,11 @@ def run_valid_tests(question: Question) -> Plan:
 def _assumption(question: Question) -> str:
     if question.nested is None:
         return (
-            "The forecasts were made elsewhere, and are assumed to come from non-nested models. "
+            "These forecasts do not show their regressors, so the models are assumed non-nested. "
             "If each rival adds regressors to the benchmark, declare it with nested=True."
         )
     kind = "each rival nests the benchmark" if question.nested else "the models are not nested"
-    return f"The forecasts were made elsewhere; you declared that {kind}."
+    return f"You declared that {kind}."
 
 
 def _nested_pair(question: Question, plan: Plan) -> None:
@@ -148,7 +153,7 @@ def _nested_pair(question: Question, plan: Plan) -> None:
 
 def _nested_other_loss(question: Question, forecasts: Forecasts, plan: Plan) -> None:
     options: dict[str, Any] = {"loss": question.loss, "alternative": "greater"}
-    if forecasts.design is not None:
+    if forecasts.design is not None and question.loss.homogeneous:
         plan.adjusted = True
         result = diebold_mariano(forecasts, inference=question.bootstrap, **options)
         plan.tests["diebold_mariano"] = result

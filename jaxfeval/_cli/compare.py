@@ -1,0 +1,161 @@
+"""`jaxfeval compare`: from files to a verdict."""
+
+import argparse
+import re
+from dataclasses import replace
+from typing import Any
+
+from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.options import SCHEMES
+from jaxfeval._boundary.reportable import FORMATS
+from jaxfeval._cli import figure, inputs, models
+from jaxfeval._cli.streams import note
+from jaxfeval._forecasts.forecast import forecast
+from jaxfeval._forecasts.forecasts import Forecasts
+from jaxfeval._inference.losses import LOSSES, Linex, Pinball
+from jaxfeval._report.compare import DRAWS, compare
+
+EXAMPLES = """\
+examples:
+  jaxfeval compare forecasts.csv --actual gdp --benchmark naive
+  jaxfeval compare fred-md.csv --target CPIAUCSL --lags 2 --predictors UNRATE:2 \\
+      --transform CPIAUCSL=annualized_log_growth --start 1990-01
+"""
+FITTED_ONLY = ("lags", "predictors", "rival", "each", "select", "iterated", "aggregate")
+ELSEWHERE_ONLY = ("benchmark", "models", "nested", "n_extra")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's options."""
+    parser.epilog, parser.formatter_class = EXAMPLES, argparse.RawDescriptionHelpFormatter
+    mode = parser.add_mutually_exclusive_group(required=True)
+    mode.add_argument("--actual", metavar="COLUMN", help="test forecasts of this column")
+    mode.add_argument("--target", metavar="COLUMN", help="fit models to forecast this column")
+    models.add_arguments(parser)
+
+    add = parser.add_argument_group("the forecasts").add_argument
+    add("--window", type=int, metavar="R", help="observations in the first fit (default: half)")
+    add("--start", metavar="DATE", help="the first date to forecast, in place of --window")
+    add("--scheme", metavar="NAME", help=f"{', '.join(SCHEMES)} (default: recursive)")
+    add("--horizon", type=int, default=1, metavar="H", help="periods ahead (default: 1)")
+    add("--missing", choices=("error", "drop"), default="error", help="a missing value inside")
+
+    add = parser.add_argument_group("the tests").add_argument
+    add("--loss", default="squared", metavar="NAME", help=f"{', '.join(LOSSES)}; or pinball:0.9")
+    add("--level", type=float, default=0.05, help="of the verdict (default: 0.05)")
+    add("--draws", type=int, default=DRAWS, metavar="N", help=f"bootstrap draws (default: {DRAWS})")
+    add("--seed", type=int, default=0, metavar="N", help="of the bootstrap (default: 0)")
+    add("--by", metavar="COLUMN|N", help="also report by a column's groups, or by N subperiods")
+
+    add = parser.add_argument_group("the output").add_argument
+    add("--format", choices=FORMATS, default="text", help="(default: text)")
+    add("--plot", metavar="FILE", help="also save a figure: .png, .pdf or .svg")
+    inputs.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> str:
+    """The report. Messages from the library name its options; here they name the flags."""
+    try:
+        return _report(arguments)
+    except InputError as error:
+        raise InputError(in_flags(str(error))) from None
+
+
+def _report(arguments: argparse.Namespace) -> str:
+    fitted = arguments.target is not None
+    for name in ELSEWHERE_ONLY if fitted else FITTED_ONLY:
+        if getattr(arguments, name) not in (None, False, []):
+            mode = "--actual" if fitted else "--target"
+            raise InputError(f"--{name.replace('_', '-')} goes with {mode}; leave it out.")
+    if arguments.plot is not None:
+        figure.check(arguments.plot, arguments.files)
+    loss, frame = _loss(arguments.loss), inputs.read(arguments)
+    forecasts, frame = (_fitted if fitted else _elsewhere)(arguments, frame)
+    by = arguments.by
+    if by is not None:
+        by = int(by) if by.isdigit() and by not in frame else frame[inputs.column(by, frame)]
+    result = compare(
+        forecasts,
+        loss=loss,
+        level=arguments.level,
+        draws=arguments.draws,
+        key=arguments.seed,
+        nested=arguments.nested or None,
+        n_extra=arguments.n_extra,
+        by=by,
+    )
+    for text in forecasts.notes:
+        note(text)
+    if arguments.plot is not None:
+        figure.save(result, loss, arguments.plot)
+    reasons = tuple(map(in_flags, result.reasons))
+    return getattr(replace(result, reasons=reasons), f"to_{arguments.format}")()
+
+
+def _fitted(arguments: argparse.Namespace, frame: Any) -> tuple[Forecasts, Any]:
+    target = inputs.column(arguments.target, frame)
+    named, used = models.fitted(arguments, frame)
+    frame = inputs.prepare(arguments, frame, list(dict.fromkeys([target, *used])))
+    window, start = arguments.window, inputs.label(arguments.start, frame)
+    if window is None and start is None:
+        window = len(frame[[target, *used]].dropna()) // 2
+        note(f"The first fit takes half the sample, {window} rows; --window or --start changes it.")
+    forecasts = forecast(
+        frame,
+        target,
+        named,
+        window=window,
+        start=start,
+        scheme=arguments.scheme or "recursive",
+        horizon=arguments.horizon,
+        aggregate=arguments.aggregate,
+        missing=arguments.missing,
+    )
+    return forecasts, frame
+
+
+def _elsewhere(arguments: argparse.Namespace, frame: Any) -> tuple[Forecasts, Any]:
+    actual = inputs.column(arguments.actual, frame)
+    names = models.elsewhere(arguments, frame, actual)
+    frame = inputs.prepare(arguments, frame, [actual, *names])
+    frame = inputs.between(frame, arguments.start, None)
+    options = {
+        name: getattr(arguments, name) for name in ("horizon", "window", "scheme", "missing")
+    }
+    return Forecasts(frame[actual], frame[names], **options), frame
+
+
+def _loss(text: str) -> Any:
+    name, colon, value = text.lower().partition(":")
+    if not colon:
+        return name
+    try:
+        return {"pinball": Pinball, "linex": Linex}[name](float(value))
+    except InputError:
+        raise
+    except (KeyError, ValueError):
+        raise InputError(
+            f"--loss {text} cannot be used; a parameter is written as pinball:0.9 or linex:0.5."
+        ) from None
+
+
+_OPTIONS = (
+    "aggregate|date|day_first|decimal|draws|encoding|frequency|header|horizon|key|lags|level|loss|"
+    "missing|n_extra|na_values|nested|periods_per_year|prefix|scheme|separator|sheet|start|window|by"
+)
+_KEYWORD = re.compile(rf"(?<![\w'\"-])({_OPTIONS})=(True|False|\[[^\]]*\])?")
+
+
+def in_flags(message: str) -> str:
+    """A message with `day_first=True` and its like written as `--day-first`."""
+
+    def flag(found: re.Match[str]) -> str:
+        name, value = found[1].replace("_", "-").replace("key", "seed"), found[2]
+        if value == "False":
+            return "--month-first" if name == "day-first" else f"--no-{name}"
+        if value is not None:
+            return f"--{name}" if value == "True" else f"--{name} {value[1:-1].replace(', ', ' ')}"
+        bare = message[found.end() : found.end() + 1] in ("", " ", ".", ",", ";", ")")
+        return f"--{name}" + " " * (not bare)
+
+    return _KEYWORD.sub(flag, message)

@@ -1,0 +1,291 @@
+"""Pictures of forecasts and results, on matplotlib: `pip install "jaxfeval[plot]"`.
+
+Each function draws on `ax`, or on a new figure's axes, and returns the axes.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxfeval._boundary.arrays import refuse_tracers
+from jaxfeval._boundary.dispatch import bind
+from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.labels import Labels
+from jaxfeval._boundary.options import probability, require
+from jaxfeval._boundary.tables import number, pvalue_text
+from jaxfeval._forecasts.forecasts import Forecasts
+from jaxfeval._forecasts.samples import on_samples
+from jaxfeval._hypotheses.confidence_set import ConfidenceSet
+from jaxfeval._hypotheses.fluctuation import FluctuationResult
+from jaxfeval._hypotheses.result import TestResult
+from jaxfeval._inference.distribution import Distribution
+from jaxfeval._inference.losses import resolve_loss, scored
+from jaxfeval._kernels.losses import loss_matrix
+from jaxfeval._simulation.results import Simulation
+
+__all__ = [
+    "confidence_set",
+    "cumulative_loss_difference",
+    "fluctuation",
+    "forecasts",
+    "null_distribution",
+    "power_curve",
+    "size_curve",
+]
+
+Axes = Any
+MOST_NAMED = 10
+"""Lines beyond this many are grey and have no entry in the legend."""
+GUIDE = {"color": "0.35", "linewidth": 0.8}
+
+
+def forecasts(forecasts: Forecasts, *, ax: Axes = None) -> Axes:
+    """Each model's forecasts against the outcomes."""
+    _check(forecasts, Forecasts, "jfe.forecast or jfe.Forecasts")
+    _one_series(forecasts.actual.ndim > 1)
+    ax = _axes(ax)
+    time = _time(forecasts._about.labels, len(forecasts.actual))
+    (actual,) = ax.plot(time, forecasts.actual, color="black", linewidth=1.4)
+    lines = _lines(
+        ax, time, np.asarray(forecasts.predictions), forecasts.names, np.asarray(forecasts.mse)
+    )
+    specification = forecasts._about.specification
+    _label(
+        ax, "Forecasts and outcomes", None, None if specification is None else specification.target
+    )
+    return _legend(ax, [(actual, "outcome"), *lines])
+
+
+def cumulative_loss_difference(
+    forecasts: Forecasts, *, loss: Any = "squared", ax: Axes = None
+) -> Axes:
+    """The running sum of the benchmark's loss less a rival's. It rises while the rival gains."""
+    _check(forecasts, Forecasts, "jfe.forecast or jfe.Forecasts")
+    _one_series(forecasts.actual.ndim > 1)
+    if len(forecasts.names) < 2:
+        raise InputError("A loss difference needs two models; give the benchmark and a rival.")
+    chosen, count = resolve_loss(loss), len(forecasts.actual)
+    values, function = scored(forecasts, chosen)
+    losses, unit = map(np.asarray, on_samples(bind(loss_matrix, loss=function), values))
+    paths = unit * np.cumsum(losses[:count, :1] - losses[:count, 1:], axis=0)
+    ax = _axes(ax)
+    ax.axhline(0, **GUIDE)
+    time = _time(forecasts._about.labels, count)
+    lines = _lines(ax, time, paths, forecasts.names[1:], -paths[-1], first_colour=1)
+    title = f"Cumulative gain over {forecasts.names[0]} (rising: the rival is better)"
+    _label(ax, title, None, chosen.name)
+    return _legend(ax, lines)
+
+
+def null_distribution(result: TestResult, *, distribution: Any = None, ax: Axes = None) -> Axes:
+    """A test's null distribution, with its statistic marked.
+
+    Give a result whose bootstrap kept its draws (`keep_draws=True`), or a `distribution` too: one
+    from `limit_distribution` or `max_normal_distribution`, or a frozen one from scipy.stats.
+    """
+    _check(result, TestResult, "a test such as jfe.enc_new")
+    _one_series(np.ndim(result.statistic) > 0)
+    if distribution is None and result.null_draws is None:
+        raise InputError(
+            "The result holds no null distribution; run the test with a bootstrap that has "
+            "keep_draws=True, or give distribution=jfe.limit_distribution(...)."
+        )
+    if distribution is not None and not (
+        hasattr(distribution, "ppf") and hasattr(distribution, "cdf")
+    ):
+        raise InputError("distribution needs cdf and ppf; give jfe.limit_distribution(...).")
+    _one_series(isinstance(distribution, Distribution) and distribution.shape != ())
+    ax, entries, statistic = _axes(ax), [], float(result.statistic)
+    if result.null_draws is not None:
+        draws = np.asarray(result.null_draws)
+        draws = draws[np.isfinite(draws)]
+        heights, edges = np.histogram(draws, 60, tuple(np.quantile(draws, [0.001, 0.999])))
+        density = heights / np.diff(edges) / len(draws)
+        entries.append((ax.stairs(density, edges, fill=True, color="0.75"), "bootstrap"))
+    if distribution is not None:
+        edges = np.linspace(*np.asarray(distribution.ppf(np.array([0.001, 0.999]))), 300)
+        density = np.diff(np.asarray(distribution.cdf(edges))) / np.diff(edges)
+        entries.append((ax.plot((edges[1:] + edges[:-1]) / 2, density, color="C0")[0], "limit"))
+    marked = f"statistic {number(statistic)}, p = {pvalue_text(float(result.pvalue))}"
+    entries.append((ax.axvline(statistic, color="C3"), marked))
+    ax.set_ylim(bottom=0)
+    _label(ax, f"{result.test} under the null", "statistic", "density")
+    return _legend(ax, entries)
+
+
+def fluctuation(result: FluctuationResult, *, ax: Axes = None) -> Axes:
+    """The path of Giacomini and Rossi's rolling statistic, against its critical value."""
+    _check(result, FluctuationResult, "jfe.fluctuation")
+    _one_series(bool(result._batch()))
+    ax, labels = _axes(ax), Labels(result.dates)
+    paths = np.asarray(result.path).reshape(len(result.names) - 1, -1).T
+    ax.axhline(0, **GUIDE)
+    lines = _lines(ax, _time(labels, len(paths)), paths, result.names[1:], -paths.max(axis=0), 1)
+    critical = result.critical_value
+    signs = {"greater": [1], "less": [-1]}.get(str(result.alternative), [1, -1])
+    bounds = [
+        ax.axhline(sign * critical, color="C3", linestyle="--", linewidth=1) for sign in signs
+    ]
+    title = f"Fluctuation against {result.names[0]} (above 0: the rival is better)"
+    _label(ax, title, "end of the rolling window", "statistic")
+    return _legend(ax, [*lines, (bounds[0], f"{100 * result.level:g}% critical value")])
+
+
+def confidence_set(result: ConfidenceSet, *, ax: Axes = None) -> Axes:
+    """The mean losses of the 30 most accurate models, marking those in the confidence set."""
+    _check(result, ConfidenceSet, "jfe.model_confidence_set")
+    _one_series(np.ndim(result.included) > 1)
+    losses, included = np.asarray(result.mean_losses), np.asarray(result.included)
+    shown = np.argsort(losses, kind="stable")[:30]
+    ax, rows, entries = _axes(ax, height=1.5 + 0.22 * len(shown)), np.arange(len(shown)), []
+    for inside, face, name in [(True, "C0", "in the set"), (False, "white", "excluded")]:
+        some = included[shown] == inside
+        entries.append(
+            (ax.plot(losses[shown][some], rows[some], "o", color="C0", mfc=face)[0], name)
+        )
+    ax.set_yticks(rows, [result.names[i] for i in shown], parse_math=False)
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    ax.grid(axis="y", color="0.9")
+    title = f"{100 * (1 - result.level):g}% confidence set: {included.sum():,} of {len(losses):,}"
+    _label(ax, title, "mean loss", None)
+    return _legend(ax, entries)
+
+
+def size_curve(simulation: Simulation, *, ax: Axes = None) -> Axes:
+    """Each test's rejection rate against its nominal level. A valid test follows the diagonal."""
+    _check(simulation, Simulation, "jfe.simulate")
+    if not any(isinstance(output.value, TestResult) for output in simulation._outputs()):
+        raise InputError("The study holds no p-value; have its function return a test's result.")
+    ax, levels = _axes(ax), np.arange(1, 41) / 200
+    ax.plot([0, levels[-1]], [0, levels[-1]], **GUIDE)
+    rates = [simulation.rejection_rates(level=level) for level in levels.tolist()]
+    _label(
+        ax,
+        f"Size, from {simulation.replications:,} replications",
+        "nominal level",
+        "rejection rate",
+    )
+    return _legend(ax, _curves(ax, levels, rates))
+
+
+def power_curve(
+    simulations: Mapping[float, Simulation],
+    *,
+    level: float = 0.05,
+    null: Simulation | None = None,
+    ax: Axes = None,
+) -> Axes:
+    """Each test's rejection rate against a parameter of the DGP, given a study for each value.
+
+    With a `null` study the power is size-adjusted. Bands are two standard errors wide each way.
+    """
+    level = probability("level", level)
+    if not isinstance(simulations, Mapping) or not simulations:
+        raise InputError(
+            "simulations must map each value of a parameter to its jfe.simulate study."
+        )
+    for study in simulations.values():
+        _check(study, Simulation, "jfe.simulate")
+    values = sorted(simulations)
+    studies = [simulations[value] for value in values]
+    if null is None:
+        rates = [study.rejection_rates(level=level) for study in studies]
+    else:
+        rates = [study.size_adjusted_power(null, level=level) for study in studies]
+    if len({rate._labels for rate in rates}) > 1:
+        raise InputError("The studies return different tests; run them all with one function.")
+    ax = _axes(ax)
+    ax.axhline(level, **GUIDE)
+    ax.set_ylim(0, 1.02)
+    title = f"{'Power' if null is None else 'Size-adjusted power'} at the {100 * level:g}% level"
+    _label(ax, title, "parameter", "rejection rate")
+    return _legend(ax, _curves(ax, np.array(values), rates, marker="."))
+
+
+def _curves(ax: Axes, x: np.ndarray, rates: Sequence[Any], **style: Any) -> list[tuple[Any, str]]:
+    tables = [rate._table().to_columns() for rate in rates]
+    heights, errors = (np.array([t[name] for t in tables]) for name in ("rate", "standard_error"))
+    entries = []
+    for name, height, error in zip(tables[0]["test"], heights.T, errors.T, strict=True):
+        (line,) = ax.plot(x, height, **style)
+        ax.fill_between(x, height - 2 * error, height + 2 * error, fc=line.get_color(), alpha=0.15)
+        entries.append((line, name))
+    return entries
+
+
+def _check(value: Any, kind: type, source: str) -> None:
+    refuse_tracers("A plot", value)
+    if not isinstance(value, kind):
+        raise InputError(f"This plot takes the result of {source}, not a {type(value).__name__}.")
+
+
+def _one_series(several: bool) -> None:
+    if several:
+        raise InputError("This plot shows one series and one comparison; run it on that one alone.")
+
+
+def _axes(ax: Axes, height: float = 4.0) -> Axes:
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", extra="plot", purpose="jaxfeval.plot")
+        ax = pyplot.subplots(figsize=(7, height), layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _time(labels: Labels | None, count: int) -> np.ndarray:
+    """Positions on a time axis: dates where the labels are dates, and otherwise row numbers."""
+    if labels is None:
+        return np.arange(count)
+    values = (
+        labels.values.to_timestamp() if hasattr(labels.values, "to_timestamp") else labels.values
+    )
+    values = np.asarray(values)
+    if values.dtype.kind == "M" or (values.dtype.kind in "iuf" and np.all(values < 10_000)):
+        return values
+    texts = [labels.text(i) for i in range(count)]
+    try:
+        if all("Q" in text for text in texts):
+            texts = [f"{text[:4]}-{3 * int(text[-1]) - 2:02}" for text in texts]
+        elif all(len(text) == 6 and text.isdigit() for text in texts):
+            texts = [f"{text[:4]}-{text[4:]}" for text in texts]
+        dated = all(text[4:5] == "-" for text in texts)
+        return (
+            np.array([text[:19] for text in texts], "datetime64[s]") if dated else np.arange(count)
+        )
+    except ValueError:
+        return np.arange(count)
+
+
+def _lines(
+    ax: Axes,
+    time: np.ndarray,
+    paths: np.ndarray,
+    names: Sequence[str],
+    ranks: np.ndarray,
+    first_colour: int = 0,
+) -> list[tuple[Any, str]]:
+    """A line for each column. Of very many, those with the lowest `ranks` get colour and a name."""
+    order = np.argsort(ranks, kind="stable")
+    if len(order) > MOST_NAMED:
+        ax.plot(time, paths[:, order[MOST_NAMED:]], color="0.85", linewidth=0.5, zorder=1)
+    return [
+        (ax.plot(time, paths[:, i], color=f"C{colour}", linewidth=1.1)[0], names[i])
+        for colour, i in enumerate(sorted(order[:MOST_NAMED]), first_colour)
+    ]
+
+
+def _label(ax: Axes, title: str, x: str | None, y: Any) -> None:
+    # A user's name with dollar signs in it is not mathematics.
+    ax.set_title(title, loc="left", fontsize="medium", parse_math=False)
+    for setter, text in [(ax.set_xlabel, x), (ax.set_ylabel, y)]:
+        if text is not None:
+            setter(str(text), parse_math=False)
+
+
+def _legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> Axes:
+    handles, names = zip(*entries, strict=True)
+    legend = ax.legend(handles, ["name"] * len(names), frameon=False, fontsize="small")
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)  # Set late: a legend hides names that start with "_".
+    return ax

@@ -1,0 +1,159 @@
+import json
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxfeval as jfe
+from jaxfeval import Model
+
+DRAWS = 199
+
+
+def frame(effect=0.0, seed=0, rows=200):
+    """y depends on last period's x0 alone."""
+    values = np.random.default_rng(seed).normal(size=(rows, 13))
+    values[1:, 12] += effect * values[:-1, 0]
+    dates = pd.period_range("1970Q1", periods=rows, freq="Q")
+    return pd.DataFrame(values, dates, [*(f"x{i}" for i in range(12)), "y"])
+
+
+def compare(data, *predictors, constant=True, **options):
+    models = {"+".join(p) or "mean": Model(predictors=p, constant=constant) for p in predictors}
+    return jfe.compare(data, "y", models, **({"window": 100, "draws": DRAWS} | options))
+
+
+def elsewhere(**options):
+    fc = jfe.forecast(frame(1), "y", [Model(), Model(predictors=["x0"])], window=100)
+    return jfe.Forecasts(fc.actual, fc.predictions, names=["small", "large"], **options)
+
+
+def test_a_nested_pair_gets_the_bootstrapped_nested_tests():
+    result = compare(frame(1), [], ["x0"])
+    assert list(result.tests) == ["clark_west", "mse_f", "enc_new"]
+    assert (result.relations, result.winner) == (("nested",), "x0")
+    alone = jfe.clark_west(result.forecasts, inference=jfe.FixedRegressorBootstrap(DRAWS))
+    assert (result.statistic, result.pvalue) == pytest.approx((alone.statistic, alone.pvalue))
+    assert "'x0' forecasts better than 'mean'" in str(result)
+    assert compare(frame(1), [], ["x1"]).verdict.startswith("No evidence")
+
+
+def test_a_larger_benchmark_is_tested_the_valid_way_round():
+    result = compare(frame(1), ["x0"], [])
+    assert (result.relations, result.winner) == (("nesting",), "x0")
+    assert result.statistic == pytest.approx(compare(frame(1), [], ["x0"]).statistic)
+
+
+def test_a_rejection_despite_a_higher_mse_is_explained():
+    actual = np.random.default_rng(0).normal(size=200)
+    fc = jfe.Forecasts(actual, {"small": 0 * actual, "large": 2.1 * actual})
+    result = jfe.compare(fc, nested=True)
+    assert result.pvalue < 0.05
+    assert "Yet its MSE is 21.0% higher" in result.verdict
+    assert "'small' has forecast better so far" in result.verdict
+
+
+def test_overlapping_models_get_the_one_step_procedure_unless_the_scheme_is_fixed():
+    result = compare(frame(1), ["x0"], ["x1"])
+    assert (result.deciding, result.winner) == ("overlapping_models", "x0")
+    assert compare(frame(1), ["x1"], ["x0"], scheme="fixed").deciding == "diebold_mariano"
+
+
+def test_non_nested_models_get_wests_correction_only_where_it_matters():
+    def method(**options):
+        result = compare(frame(1), ["x1"], ["x0"], constant=False, **options)
+        assert (result.relations, result.deciding) == (("non-nested",), "diebold_mariano")
+        return result.tests["diebold_mariano"].method
+
+    assert "West" not in method()
+    assert "West" in method(loss="absolute")
+    assert "West" not in method(loss="absolute", window=185)
+
+
+def test_nested_models_under_another_loss_get_what_is_valid():
+    assert "bootstrap" in compare(frame(1), [], ["x0"], loss="absolute").to_frame().method[0]
+    rolling = jfe.compare(elsewhere(window=100, scheme="rolling"), nested=True, loss="absolute")
+    assert (rolling.deciding, rolling.winner) == ("giacomini_white", "large")
+
+
+def test_forecasts_made_elsewhere_say_what_was_assumed():
+    result = jfe.compare(elsewhere())
+    assert (result.deciding, result.winner) == ("diebold_mariano", "large")
+    assert "assumed non-nested" in result.reasons[0]
+    assert "nested=True" in result.reasons[0]
+    assert list(jfe.compare(elsewhere(), nested=True).tests) == ["clark_west"]
+    declared = jfe.compare(elsewhere(window=100), n_extra=1)
+    assert list(declared.tests) == ["clark_west", "mse_f", "enc_new"]
+
+
+def test_a_few_rivals_get_a_joint_test():
+    result = compare(frame(1), [], ["x1"], ["x0"], ["x2"])
+    assert (list(result.tests), result.winner) == (["max_t", "chi_squared"], "x0")
+    np.testing.assert_allclose(
+        result.accuracy().own_t[1:], jfe.clark_west(result.forecasts).statistic
+    )
+
+
+def test_twins_among_a_few_rivals_do_not_stop_the_verdict():
+    fc = elsewhere()
+    twins = jfe.Forecasts(fc.actual, fc.predictions[:, [0, 1, 1]], names=["a", "b", "c"])
+    result = jfe.compare(twins)
+    assert (list(result.tests), result.winner) == (["max_t"], "b")
+    assert "Chi-squared was left out" in result.reasons[-1]
+
+
+def test_many_rivals_get_the_many_model_procedures():
+    result = compare(frame(1), [], *([f"x{i}"] for i in range(12)))
+    assert list(result.tests) == ["spa", "stepm", "model_confidence_set"]
+    assert result.winner == "x0"
+    accuracy = result.accuracy().set_index("model").loc[list(result.forecasts.names)]
+    alone = jfe.model_confidence_set(result.forecasts, draws=DRAWS)
+    assert accuracy.in_confidence_set.tolist() == alone.included.tolist()
+    assert accuracy.query("stepm_pvalue <= 0.05").index.tolist() == ["x0"]
+
+
+def test_identical_forecasts_warn_once_and_have_no_winner():
+    fc = elsewhere()
+    with pytest.warns(jfe.InferenceWarning, match="identical") as caught:
+        result = jfe.compare(jfe.Forecasts(fc.actual, fc.predictions[:, [0, 0]]), by=2)
+    assert len(caught) == 1
+    assert (result.winner, result.pvalue) == (None, 1)
+
+
+@pytest.mark.parametrize(
+    "by", [2, "era", {"early": (None, "2007Q3"), "late": ("2007Q4", None)}, ["a"] * 50 + ["b"] * 49]
+)
+def test_groups_match_the_test_on_each_subperiod(by):
+    data = frame(1).assign(era=["early"] * 151 + ["late"] * 49)[::-1]
+    result = compare(data, [], ["x0"], by=by)
+    groups, late = result.by_group(), result.forecasts.between("2007Q4")
+    assert groups.forecasts.tolist() == [50, 49]
+    assert groups.statistic[1] == pytest.approx(jfe.clark_west(late).statistic)
+    assert groups.rival_loss[1] == pytest.approx(late.mse[1])
+
+
+def test_json_holds_the_whole_report():
+    result = compare(frame(1), [], ["x0"])
+    document = json.loads(result.to_json())
+    assert document["tests"][0]["pvalue"] == result.pvalue
+    assert (document["winner"], document["sample"]["first"]) == ("x0", "1995Q2")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: jfe.compare(frame()), "needs data, a target and models"),
+        (lambda: jfe.compare(elsewhere(), window=5), "already made"),
+        (lambda: compare(frame(), [], ["x0"], windw=5), "Did you mean 'window'"),
+        (lambda: compare(frame(), [], ["x0"], nested=True), "made elsewhere"),
+        (lambda: compare(frame(), [], ["x0"], level=0.001), "1,000 draws or more"),
+        (lambda: compare(frame(), [], ["x0"], by="x"), "not a column"),
+        (lambda: jfe.compare(elsewhere(), by=[1, 2]), "each of the 99 forecasts"),
+        (lambda: jfe.compare(jfe.Forecasts(np.ones((2, 9)), np.ones((2, 9, 2)))), "one series"),
+        (lambda: jax.jit(jfe.compare)(elsewhere()), "cannot be traced"),
+    ],
+)
+def test_bad_input_names_cause_and_remedy(call, message):
+    with pytest.raises(jfe.InputError, match=message):
+        call()
