@@ -109,7 +109,7 @@ def specification_search(
             made = _with_stand_ins(series, target, models, set(gaps), min_window, options)
         else:
             made = forecast(series, target, models, **options)
-        notes = (f"{_POLICIES[incomplete]}: {'; '.join(gaps.values())}.",) if gaps else ()
+        notes = (f"{_POLICIES[incomplete]}: {_listed(gaps)}.",) if gaps else ()
         warn(notes + made.notes if notes else ())
     about = replace(made._about, notes=panel.notes + notes + made.notes)
     return assemble(made.actual, made.predictions, made.status, made.design, about)
@@ -178,12 +178,23 @@ def _gaps(panel: Panel, series: dict[Any, Any], candidates: list[Any]) -> dict[H
             common_sample(Panel((f"column {name!r}",), (series[name],), labels), missing="drop")
         known = np.flatnonzero(~absent_rows([series[name]])[0])
         if not len(known):
-            gaps[name] = f"{name!r} has no value"
+            gaps[name] = "no row"
         elif len(known) < panel.length:
             holes = known[-1] - known[0] + 1 - len(known)
-            gaps[name] = f"{name!r} covers {labels[known].span()}"
+            gaps[name] = labels[known].span()
             gaps[name] += f", with {holes} missing inside" if holes else ""
     return gaps
+
+
+def _listed(gaps: dict[Hashable, str]) -> str:
+    """Every incomplete predictor, with those of one extent together."""
+    groups: dict[str, list[str]] = {}
+    for name, extent in gaps.items():
+        groups.setdefault(extent, []).append(repr(name))
+    return "; ".join(
+        f"{', '.join(names)} cover{'s' * (len(names) == 1)} {extent}"
+        for extent, names in groups.items()
+    )
 
 
 def _check_gaps(gaps: dict[Hashable, str], incomplete: str, panel: Panel, candidates: int) -> None:
@@ -195,7 +206,7 @@ def _check_gaps(gaps: dict[Hashable, str], incomplete: str, panel: Panel, candid
     elif incomplete == "leave-out" and len(gaps) == candidates:
         remedy = "that leaves none to search, so pass incomplete='benchmark' or 'trim'"
     if gaps and remedy:
-        raise InputError(f"Some predictors are incomplete ({'; '.join(gaps.values())}); {remedy}.")
+        raise InputError(f"Some predictors are incomplete ({_listed(gaps)}); {remedy}.")
 
 
 def _models(benchmark: Model, candidates: list[Hashable], size: int, lags: int) -> dict[str, Model]:
@@ -226,7 +237,8 @@ def _with_stand_ins(
     rows = len(series[target])
     dates = np.arange(rows) if options["dates"] is None else options["dates"]
     cut = {name: values[spare:] for name, values in series.items()}
-    made = forecast(cut, target, sound, **options | {"dates": dates[spare:]})
+    options = options | {"dates": dates[spare:]}
+    made = forecast(cut, target, sound, **options)
     assert made.window is not None
     window, widest = made.window, max(map(len, every.columns))
     if window < widest:

@@ -249,8 +249,8 @@ def _bootstrapped(
         resampling, least = bootstrap._resampling(forecasts, scores.loss)
         pairs = on_samples(bind(_pairs, resampling=resampling), forecasts, least)
         draw = bind(redrawn, statistic=bind(_resampled_statistic, variance=variance))
-        sizes = {"batch": batch_of(forecasts), "cells": room_for(forecasts) * len(forecasts.names)}
-        tails = resampled_tails(draw, pairs, t.statistic, bootstrap, **sizes)
+        batch, cells = batch_of(forecasts), room_for(forecasts) * len(forecasts.names)
+        tails = resampled_tails(draw, pairs, t.statistic, bootstrap, batch=batch, cells=cells)
         length, draws = pairs.blocks.length, tails.draws
     return tails, {"kind": BlockResult, "block_length": length, "null_draws": draws}
 

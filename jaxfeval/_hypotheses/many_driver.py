@@ -1,7 +1,7 @@
 """What the tests of many models share: losses as input, the bootstrap, and their results' form."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import equinox as eqx
@@ -30,7 +30,10 @@ from jaxfeval._inference.bootstrap import Tails
 from jaxfeval._inference.losses import ChosenLoss, resolve_loss, scored
 from jaxfeval._kernels import losses
 from jaxfeval._kernels.advantages import clark_west_loss
+from jaxfeval._kernels.blocks import ResampledMeans
 from jaxfeval._kernels.losses import Loss
+
+MANY = 1000
 
 
 @dataclass(frozen=True)
@@ -70,9 +73,13 @@ class Scores:
         self, draw: Callable[..., Any], null: Any, observed: AnyArray, bootstrap: BlockBootstrap
     ) -> Tails:
         """`resampled_tails` of a statistic of the resampled mean losses."""
-        models = len(self.forecasts.names)
+        count, models = self.forecasts.predictions.shape[-2:]
+        if models > MANY and isinstance(null.source, ResampledMeans):
+            # Multiplying the padding would cost more than a compilation.
+            totals = null.source.totals[..., : -(-count // 64) * 64, :]
+            null = null._replace(source=replace(null.source, totals=totals))
         # Each chunk of draws reads all the losses, so many models call for long chunks.
-        fewest = 256 if models > 1000 else 64
+        fewest = 512 if models > MANY else 128
         sizes = {"cells": room_for(self.forecasts) + models, "fewest": fewest}
         batch = batch_of(self.forecasts)
         return resampled_tails(draw, null, observed, bootstrap, batch=batch, **sizes)
@@ -104,12 +111,13 @@ def scores(given: Any, test: str, loss: Any, adjusted: Any = False) -> Scores:
             "adjusted=True needs the benchmark to be nested in every rival; put the smallest model "
             "first, or leave the option out."
         )
-    return Scores(given, clark_west_loss, "squared error, after Clark and West's adjustment")
+    return Scores(given, clark_west_loss, "Clark-West adjusted squared error")
 
 
 def _from_losses(given: Any, test: str) -> Forecasts:
     """Losses in the place of predictions, as `losses.given` reads them."""
-    labels, notes = None, ()
+    labels = None
+    notes: tuple[str, ...] = ()
     if not is_table(given):
         (values,) = same_kind([numbers("losses", given)])
         _check_periods(values.shape, test)

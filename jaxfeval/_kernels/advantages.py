@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxfeval._kernels import blocks as block_kernels
-from jaxfeval._kernels.blocks import Blocks, ResampledRows
+from jaxfeval._kernels.blocks import Blocks, ResampledMeans
 from jaxfeval._kernels.losses import Loss, loss_matrix
 from jaxfeval._kernels.padding import epsilon, masked
 from jaxfeval._kernels.sample import Sample
@@ -84,7 +84,7 @@ def advantages(
     t = t_ratio(means / units, variances / count, jnp.int32(0))
     t = t._replace(mean=means, standard_error=t.standard_error * units)
 
-    source: Any = ResampledRows(blocks.recentred(deviations), blocks)
+    source: Any = ResampledMeans.of(deviations, blocks)
     if resampling.refit is not None:
         source = resampling.refit(*lax.stop_gradient((sample, unit, base, blocks)), resampling.loss)
     finite = jnp.all(jnp.isfinite(totals))

@@ -5,6 +5,7 @@ Series lie along the last axis here, where an FFT and a CPU's reductions want th
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,8 +13,11 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from jaxfeval._kernels.mapping import as_one_cpu_kernel, chunk_size, map_chunks
-from jaxfeval._kernels.padding import Size, divide, masked, matmul, unit_of
+from jaxfeval._kernels.padding import Size, divide, lagged, masked, matmul, unit_of
 from jaxfeval._kernels.random import Key, random_words, uniforms
+
+CPU_GROUP = 16
+"""How many blocks a CPU adds to each draw before it looks whether all are full."""
 
 
 @jax.tree_util.register_dataclass
@@ -26,30 +30,80 @@ class Blocks:
     """The mean length for "stationary", and a whole number for "circular" and "moving"."""
     kind: str = field(metadata={"static": True})
 
+    def drawn(
+        self, key: Key, numbers: Int[Array, "D"], which: Int[Array, "B"]
+    ) -> tuple[Int[Array, "B D"], Int[Array, "B D"]]:
+        """The first rows and the lengths of some of each numbered draw's blocks."""
+        places, chances = random_words(key, which, numbers)
+        whole = self.length.astype(jnp.int32)
+        starts = _below(places, self.size - whole + 1 if self.kind == "moving" else self.size)
+        if self.kind != "stationary":
+            return starts, jnp.full_like(starts, whole)
+        further = jnp.log(uniforms(chances)) / jnp.log1p(-1 / self.length.astype(jnp.float32))
+        return starts, jnp.minimum(further, self.size.astype(jnp.float32)).astype(jnp.int32) + 1
+
     def rows(self, key: Key, numbers: Int[Array, "D"], room: int) -> Int[Array, "P D"]:
         """The rows that each numbered draw takes, in order. The padding takes row 0."""
-        every = jnp.arange(room, dtype=jnp.int32)
-        whole = self.length.astype(jnp.int32)
-        places, coins = random_words(key, every, numbers)
-        if self.kind == "stationary":
-            begins = (uniforms(coins) * self.length.astype(jnp.float32) < 1) | (every == 0)[:, None]
-        else:
-            begins = (lax.rem(every, whole) == 0)[:, None]
-        choices = self.size - whole + 1 if self.kind == "moving" else self.size
-        starts = jnp.where(begins, _below(places, choices), -1)
+        starts, lengths = self.drawn(key, numbers, jnp.arange(room, dtype=jnp.int32))
+        draws = jnp.arange(len(numbers), dtype=jnp.int32)[None]
+        places = self._reached(lengths) - lengths
+        starts = jnp.full_like(starts, -1).at[places, draws].set(starts, mode="drop")
         rows = lax.platform_dependent(
             starts, cpu=partial(as_one_cpu_kernel, continued_by_scan), default=continued
         )
-        return masked(jnp.where(rows < self.size, rows, rows - self.size), self.size)
+        return masked(self._wrapped(rows), self.size)
 
-    def counts(self, key: Key, numbers: Int[Array, "D"], room: int) -> Float[Array, "P D"]:
-        """How often each draw takes each row."""
-        rows = self.rows(key, numbers, room)
-        cells = rows * len(numbers) + jnp.arange(len(numbers), dtype=jnp.int32)[None]
-        counts = jnp.zeros(rows.size, jnp.int32).at[cells.ravel()]
-        counts = counts.add(1, mode="promise_in_bounds", wrap_negative_indices=False)
-        padding = jnp.where(jnp.arange(room) == 0, room - self.size, 0)
-        return (counts.reshape(rows.shape) - padding[:, None]).astype(self.length.dtype)
+    def edges(self, key: Key, numbers: Int[Array, "D"], room: int) -> Float[Array, "D P"]:
+        """How many of a draw's blocks stop just before each row, less how many start on it.
+
+        That is all that a resampled sum needs, and it costs a step a block, not a step a row.
+        """
+        return lax.platform_dependent(
+            self,
+            key,
+            numbers,
+            cpu=partial(Blocks.edges_by_groups, room=room),
+            default=partial(Blocks.edges_at_once, room=room),
+        )
+
+    def edges_at_once(self, key: Key, numbers: Int[Array, "D"], *, room: int) -> Array:
+        """`edges` from as many blocks as any draw could need."""
+        starts, lengths = self.drawn(key, numbers, jnp.arange(room, dtype=jnp.int32))
+        edges = jnp.zeros((len(numbers), room), self.length.dtype)
+        return self._marked(edges, starts, lengths, self._reached(lengths))
+
+    def edges_by_groups(self, key: Key, numbers: Int[Array, "D"], *, room: int) -> Array:
+        """`edges` from a few blocks at a time, until every draw is full."""
+
+        # A group is drawn a step ahead of its use. Fused into the scatter, the generator would not
+        # be vectorised.
+        def add(state: tuple[Any, ...]) -> tuple[Any, ...]:
+            which, (starts, lengths), filled, edges = state
+            reached = filled[None] + lax.cumsum(lengths)
+            edges = self._marked(edges, starts, lengths, reached)
+            which += CPU_GROUP
+            return which, self.drawn(key, numbers, which), reached[-1].clip(max=self.size), edges
+
+        first = jnp.arange(CPU_GROUP, dtype=jnp.int32)
+        edges = jnp.zeros((len(numbers), room), self.length.dtype)
+        start = first, self.drawn(key, numbers, first), jnp.zeros(len(numbers), jnp.int32), edges
+        return lax.while_loop(lambda state: jnp.min(state[2]) < self.size, add, start)[3]
+
+    def _reached(self, lengths: Array) -> Array:
+        """The running total of the lengths, held below overflow once a draw is more than full."""
+        return lax.associative_scan(lambda a, b: jnp.minimum(a + b, 1 << 29), lengths)
+
+    def _wrapped(self, rows: Array) -> Array:
+        return jnp.where(rows < self.size, rows, rows - self.size)
+
+    def _marked(self, edges: Array, starts: Array, lengths: Array, reached: Array) -> Array:
+        stops = self._wrapped(starts + jnp.clip(self.size - reached + lengths, 0, lengths))
+        offsets = edges.shape[1] * jnp.arange(len(edges), dtype=jnp.int32)[None]
+        flat = edges.ravel()
+        for rows, sign in ((stops, 1), (starts, -1)):
+            cells = flat.at[rows + offsets]
+            flat = cells.add(sign, mode="promise_in_bounds", wrap_negative_indices=False)
+        return flat.reshape(edges.shape)
 
     def shares(self, room: int) -> Float[Array, "P"]:
         """Each row's expected share of a draw. Moving blocks reach the ends less often."""
@@ -67,12 +121,11 @@ class Blocks:
         expected = full * covering(whole) + covering(self.size % whole)
         return expected / ((last + 1).astype(dtype) * self.size.astype(dtype))
 
-    def recentred(self, deviations: Float[Array, "M P"]) -> Float[Array, "M P"]:
-        """Series that are centred on their mean, now centred on its expectation over draws."""
+    def centres(self, deviations: Float[Array, "M P"]) -> Float[Array, "M"]:
+        """The expectation of the resampled means of series that are centred."""
         if self.kind != "moving":
-            return deviations
-        centres = jnp.sum(deviations * self.shares(deviations.shape[1])[None], axis=1)
-        return masked(deviations.T - centres[None], self.size).T
+            return jnp.zeros(len(deviations), deviations.dtype)
+        return jnp.sum(deviations * self.shares(deviations.shape[1])[None], axis=1)
 
     def lag_weights(self, room: int) -> Float[Array, "P"]:
         """The kernel whose long-run variance, over `size`, is the variance of a resampled mean.
@@ -119,20 +172,47 @@ def continued_by_scan(starts: Int[Array, "P D"]) -> Int[Array, "P D"]:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ResampledRows:
-    """Series from `Blocks.recentred`, whose rows are resampled together."""
+    """Centred series whose rows are resampled together."""
 
     deviations: Float[Array, "M P"]
     blocks: Blocks
 
-    def means(self, key: Key, numbers: Int[Array, "D"]) -> Float[Array, "D M"]:
-        """Every series' mean in every draw, as one matrix product."""
-        counts = self.blocks.counts(key, numbers, self.deviations.shape[1])
-        return matmul(counts.T, self.deviations.T) / self.blocks.size.astype(counts.dtype)
-
     def series(self, key: Key, numbers: Int[Array, "D"]) -> Float[Array, "D P M"]:
-        """The resampled series themselves, with zeros as padding."""
+        """The resampled series less their expected mean, with zeros as padding."""
         rows = self.blocks.rows(key, numbers, self.deviations.shape[1])
-        return masked(self.deviations.T[rows], self.blocks.size).swapaxes(0, 1)
+        series = self.deviations.T - self.blocks.centres(self.deviations)[None]
+        return masked(series[rows], self.blocks.size).swapaxes(0, 1)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ResampledMeans:
+    """The means of centred series whose rows are resampled together.
+
+    A block's sum is the difference of two running totals. A centred series totals zero, so that
+    holds for a block that wraps around too.
+    """
+
+    totals: Float[Array, "P M"]
+    """The sum of the rows before each, over the number of rows."""
+    centres: Float[Array, "M"]
+    blocks: Blocks
+
+    @classmethod
+    def of(cls, deviations: Float[Array, "M P"], blocks: Blocks) -> "ResampledMeans":
+        """From the centred series."""
+        rows = deviations.T / blocks.size.astype(deviations.dtype)
+        totals = lax.platform_dependent(
+            rows,
+            cpu=lambda rows: lax.scan(lambda sum_, new: (sum_ + new, sum_), 0 * rows[0], rows)[1],
+            default=lambda rows: lagged(lax.associative_scan(jnp.add, rows), 1),
+        )
+        return cls(totals, blocks.centres(deviations), blocks)
+
+    def means(self, key: Key, numbers: Int[Array, "D"]) -> Float[Array, "D M"]:
+        """Every series' mean in every draw, less its expectation, by one matrix product."""
+        edges = self.blocks.edges(key, numbers, len(self.totals))
+        return matmul(edges, self.totals) - self.centres[None]
 
 
 def autocovariances(deviations: Float[Array, "M P"], size: Size) -> Float[Array, "M P"]:
@@ -180,13 +260,16 @@ def best_length(
 
     Each series' own is Politis and White's (2004), as corrected by Patton, Politis and White
     (2009). The cube root of their mean cube minimises the summed relative mean squared errors of
-    the variance estimates.
+    the variance estimates. Sampling error adds to each cube, and does not average out; what it adds
+    for white noise is taken off for every series but one.
     """
     count = size.astype(covariances.dtype)
     cap = jnp.ceil(jnp.minimum(3 * jnp.sqrt(count), count / 3))
     cubes = _cubed_lengths(lax.stop_gradient(covariances), count, kind)
     cubes = jnp.where(varying, jnp.minimum(cubes, cap**3), 0)
-    length = jnp.cbrt(divide(jnp.sum(cubes), jnp.sum(varying).astype(count.dtype)))
+    series = jnp.sum(varying).astype(count.dtype)
+    noise = (4 if kind == "stationary" else 6) * (series - 1)
+    length = jnp.cbrt(divide(jnp.sum(cubes) - noise, series))
     length = jnp.minimum(jnp.fmax(length, least.astype(count.dtype)), cap)
     return length if kind == "stationary" else jnp.round(length)
 

@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxfeval._kernels.advantages import Resampling, advantages
 from jaxfeval._kernels.blocks import covariance_of_means
 from jaxfeval._kernels.mapping import chunk_size, map_chunks
-from jaxfeval._kernels.padding import divide, epsilon, matmul
+from jaxfeval._kernels.padding import divide, epsilon, matmul, root
 from jaxfeval._kernels.random import Key
 from jaxfeval._kernels.sample import Sample
 from jaxfeval._kernels.status import Status, flag
@@ -53,7 +53,7 @@ class _Moments(NamedTuple):
 
     def ratio(self, gap: Array, variance: Array, noise: Array) -> tuple[Array, Array]:
         """A t ratio, zero where both parts are rounding error, and one over its denominator."""
-        error = jnp.sqrt(jnp.maximum(variance, noise))
+        error = root(jnp.maximum(variance, noise))
         weight = jnp.where(variance > noise, divide(jnp.ones_like(error), error), 0)
         return jnp.where((variance > noise) | (gap**2 > noise), divide(gap, error), 0), weight
 
@@ -80,7 +80,7 @@ def rounds(
     sizes = jnp.sum(jnp.abs(found.losses), axis=1) / count
     noise = 16 * eps * jnp.sum(found.deviations**2, axis=1) / count**2
     noise += 16 * eps * jnp.abs(jnp.diagonal(covariance)) + (eps**0.8 * sizes) ** 2
-    moments = lax.stop_gradient(_Moments(-found.means, covariance, noise))
+    moments = _Moments(-found.means, covariance, noise)
     statistics, order, weights = (_by_range if method == "range" else _by_max)(moments)
     mean_losses = jnp.sum(found.losses, axis=1) / count * found.unit
     finite = found.status & int(Status.NOT_FINITE) == 0

@@ -24,7 +24,7 @@ from jaxfeval._kernels.padding import masked, matmul, mean
 from jaxfeval._kernels.random import Key
 from jaxfeval._kernels.refit import MapWindows
 from jaxfeval._kernels.sample import Sample
-from jaxfeval._kernels.solve import bilinear, dropping, solve_symmetric
+from jaxfeval._kernels.solve import Symmetric, bilinear, dropping, outer, solve_symmetric
 from jaxfeval._kernels.windows import Windows, parallel_windows, row, scan_windows
 
 
@@ -80,14 +80,14 @@ def _errors(
 ) -> Float[Array, "P D"]:
     k = len(ridge)
 
-    def term(index: Array, _: Array) -> Array:
-        return row(pairs, index)[:k, None] * row(pairs, index)[None]
+    def term(index: Array, _: Array) -> tuple[Symmetric, Array]:
+        values = row(pairs, index)
+        return outer(values[:k]), values[:k] * values[k:]
 
-    def finish(system: Array, index: Array, _: Array) -> Array:
+    def finish(sums: tuple[Symmetric, Array], index: Array, _: Array) -> Array:
         origin = row(pairs, windows.origin(index))
-        right = system[:, k:] + row(pulls, index)[:, None, None]
-        system = jnp.concatenate([system[:, :k], right], axis=1)
-        return origin[k] - bilinear(system, origin[:k], ridge, dropping)[0]
+        right = sums[1] + row(pulls, index)[:, None]
+        return origin[k] - bilinear(origin[:k], sums[0], right[:, None], ridge, dropping)[0]
 
     return map_windows(term, finish, windows, len(pairs))
 

@@ -33,7 +33,7 @@ def resampled_pairs(
         series = normalised(centred(values, size).T)[0]
         covariances = autocovariances(series, size)
         blocks = resampling.blocks(covariances, covariances[:, 0] > 0, size, length)
-        return ResampledRows(blocks.recentred(series), blocks)
+        return ResampledRows(series, blocks)
 
     return jax.vmap(one)(differences)
 

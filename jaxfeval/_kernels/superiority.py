@@ -59,9 +59,9 @@ def rivals(
         scales = divide(jnp.ones_like(scales), found.t.standard_error)
         absent = scales == 0
     # Discrete losses give ties, which must count whichever way a draw was rounded.
-    slack = 64 * epsilon(scales) * found.spreads * scales / root
-    shifts = [jnp.where(_inferior(found, name, root**2), statistics, 0) for name in centrings]
-    shifts = jnp.where(absent[None], -jnp.inf, jnp.stack(shifts) + slack[None])
+    slack = 16 * epsilon(scales) * found.spreads * scales
+    centres = [jnp.where(_inferior(found, name, root**2), statistics, 0) for name in centrings]
+    shifts = jnp.where(absent[None], -jnp.inf, jnp.stack(centres) + slack[None])
     statistics = jnp.where(found.copies, -jnp.inf, statistics)[1:]
     status = found.status | flag(Status.ZERO_VARIANCE, jnp.max(statistics) == jnp.inf)
     status |= flag(Status.ZERO_VARIANCE, (jnp.max(statistics) == -jnp.inf) & (found.status == 0))

@@ -211,7 +211,16 @@ def test_one_broken_series_does_not_spoil_a_batch(losses):
     assert not result.superior[1].any()
 
 
-@pytest.mark.parametrize("test", [jfe.spa, jfe.stepm, jfe.model_confidence_set])
+@pytest.mark.parametrize(
+    "test",
+    [
+        jfe.spa,
+        *(
+            pytest.param(test, marks=pytest.mark.slow)
+            for test in (jfe.stepm, jfe.model_confidence_set)
+        ),
+    ],
+)
 def test_jit_and_vmap_in_float32_agree_with_numpy_and_lower_for_cuda(test, losses):
     batch = jnp.asarray(np.stack([losses, losses[::-1]]), jnp.float32)
     traced = jax.jit(jax.vmap(lambda values, key: test(values, key=key), (0, None)))

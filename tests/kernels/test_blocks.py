@@ -27,7 +27,7 @@ def test_fixed_blocks_are_consecutive_and_only_circular_ones_wrap(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_counts_shares_and_variance_describe_the_rows_whatever_the_padding(kind):
+def test_edges_shares_and_variance_describe_the_rows_whatever_the_padding(kind):
     rows = resampled_rows(COUNT, DRAWS, LENGTH, kind)
     series = autoregression(np.random.default_rng(0).normal(size=COUNT + 100), 0.5)
     series -= series.mean()
@@ -35,14 +35,19 @@ def test_counts_shares_and_variance_describe_the_rows_whatever_the_padding(kind)
     @jax.jit
     def described(padded):
         blocks = Blocks(jnp.int32(COUNT), jnp.float32(LENGTH), kind)
-        counts = blocks.counts(jnp.zeros(2, jnp.uint32), jnp.arange(DRAWS), 64)
+        key, numbers = jnp.zeros(2, jnp.uint32), jnp.arange(DRAWS)
+        edges = blocks.edges(key, numbers, 64), blocks.edges_at_once(key, numbers, room=64)
+        means = kernels.ResampledMeans.of(padded, blocks).means(key, numbers)[:, 0]
         covariances = kernels.autocovariances(padded, blocks.size)
         variance = kernels.weighted_variance(covariances, blocks.lag_weights(64))[0] / COUNT
-        return counts, blocks.shares(64), variance, kernels.covariance_of_means(padded, blocks)
+        matrix = kernels.covariance_of_means(padded, blocks)
+        return edges, means, blocks.shares(64), variance, matrix
 
-    counts, shares, variance, matrix = described(np.pad(series, (0, 14))[None])
+    edges, means, shares, variance, matrix = described(np.pad(series, (0, 14))[None])
     expected = np.array([np.bincount(draw, minlength=64) for draw in rows])
-    np.testing.assert_array_equal(counts.T, expected)
+    np.testing.assert_array_equal(*edges)
+    centre = series @ np.asarray(shares)[:COUNT]
+    np.testing.assert_allclose(means, series[rows].mean(axis=1) - centre, atol=1e-5)
     errors = expected.std(axis=0) / np.sqrt(DRAWS)
     assert np.all(np.abs(expected.mean(axis=0) - COUNT * np.asarray(shares)) <= 4 * errors)
     np.testing.assert_allclose(matrix[0, 0], variance, rtol=1e-5)
