@@ -127,6 +127,7 @@ def fluctuation(result: FluctuationResult, *, ax: Axes = None) -> Axes:
     bounds = [
         ax.axhline(sign * critical, color="C3", linestyle="--", linewidth=1) for sign in signs
     ]
+    ax.margins(y=0.2)
     title = f"Fluctuation against {result.names[0]} (above 0: the rival is better)"
     _label(ax, title, "end of the rolling window", "statistic")
     return _legend(ax, [*lines, (bounds[0], f"{100 * result.level:g}% critical value")])
@@ -180,6 +181,7 @@ def power_curve(
 
     With a `null` study the power is size-adjusted. Bands are two standard errors wide each way.
     """
+    refuse_tracers("A plot", simulations)
     level = probability("level", level)
     if not isinstance(simulations, Mapping) or not simulations:
         raise InputError(

@@ -18,7 +18,10 @@ class Labels:
     __slots__ = ("values",)
 
     def __init__(self, values: Any) -> None:
-        self.values: Any = values if hasattr(values, "get_indexer") else np.asarray(values)
+        try:
+            self.values: Any = values if hasattr(values, "get_indexer") else np.asarray(values)
+        except ValueError:
+            self.values = np.empty((0, 0))
         if self.values.ndim != 1:
             raise InputError("dates must hold one label for each row; give a flat sequence.")
 

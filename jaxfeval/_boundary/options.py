@@ -10,6 +10,8 @@ from typing import Any
 from jaxfeval._boundary.errors import InputError
 
 SCHEMES = ("recursive", "rolling", "fixed")
+LARGEST_COUNT = 2**31 - 1
+"""Kernels count in 32 bits."""
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 
@@ -46,6 +48,8 @@ def whole(argument: str, value: Any, least: int, most: int | None = None) -> int
     )
     if is_whole and not isinstance(value, bool):
         number = int(value)
+        if most is None and number > LARGEST_COUNT:
+            most = LARGEST_COUNT
         if number >= least and (most is None or number <= most):
             return number
     allowed = f"{least:,} or more" if most is None else f"from {least:,} to {most:,}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jaxfeval._boundary.arrays import refuse_tracers
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import choice, flag, whole
 
@@ -51,11 +52,12 @@ def local_paths(paths: Any) -> list[Path]:
     items = list(paths) if several and not hasattr(paths, "read") else [paths]
     if not items:
         raise InputError("paths is empty; give the path of a file, or a list of paths.")
+    refuse_tracers("read_table", items)
     for item in items:
         if not isinstance(item, str | os.PathLike):
             raise InputError(
                 f"paths cannot be a {type(item).__name__}; give the path of a file, or a list of "
-                "paths. Files are read outside jax.jit."
+                "paths."
             )
         if re.match(r"[a-z][a-z0-9+]+://", str(item), re.I):
             raise InputError(f"{item} is a URL; only local files are read, so download it first.")

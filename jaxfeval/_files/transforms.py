@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxfeval._boundary.arrays import refuse_tracers
 from jaxfeval._boundary.errors import InputError, warn
 from jaxfeval._boundary.options import choice, nearest, require, whole
 from jaxfeval._files.notes import Notes, listed
@@ -89,13 +90,14 @@ def transform(
     2020Q2  4.06  0.50
     2020Q3  8.16 -0.25
     """
+    refuse_tracers("transform", frame)
     pd = require("pandas", extra="files", purpose="Transforming a frame")
     from jaxfeval._files.timeline import label
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"frame cannot be a {type(frame).__name__}; give a pandas DataFrame, as read_table, "
-            "to_frame() or to_pandas() return. Frames are transformed outside jax.jit."
+            "to_frame() or to_pandas() return."
         )
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()]

@@ -1,6 +1,6 @@
 """Reading forecasts that were made elsewhere."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,7 +50,7 @@ def read_forecasts(
         columns = _split(actual, predictions)
     if not columns:
         raise InputError("predictions holds no model; give at least one series of forecasts.")
-    if names is not None and (isinstance(names, str) or len(names) != len(columns)):
+    if names is not None and not _are_names(names, len(columns)):
         raise InputError(f"names={names!r} does not fit {len(columns)} models; give one name each.")
     names = distinct_names(columns if names is None else names)
     titled = {f"column {n!r}": values for n, values in zip(names, columns.values(), strict=True)}
@@ -69,6 +69,11 @@ def read_forecasts(
     react(status, actual.shape[:-1], names)
     actual = actual.copy() if xp is np else actual
     return Read(actual, predictions, status, names, panel.labels, panel.notes)
+
+
+def _are_names(names: Any, count: int) -> bool:
+    listed = isinstance(names, Collection) and not isinstance(names, str)
+    return listed and len(names) == count and all(isinstance(name, Hashable) for name in names)
 
 
 def dropped_note(count: int, what: str) -> str:

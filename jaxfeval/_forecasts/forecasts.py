@@ -1,18 +1,18 @@
 """`Forecasts`: outcomes, each model's predictions of them, and how those were made."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import equinox as eqx
 import numpy as np
-from jax.tree_util import GetAttrKey, register_pytree_with_keys
 
 from jaxfeval._boundary.arrays import AnyArray, namespace, refuse_tracers
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.faults import describe
 from jaxfeval._boundary.labels import Labels
 from jaxfeval._boundary.options import SCHEMES, choice, nearest, whole
+from jaxfeval._boundary.records import build, light_pytree
 from jaxfeval._boundary.reportable import Reportable, long_table, make_frame
 from jaxfeval._boundary.tables import Block, Table
 from jaxfeval._forecasts.elsewhere import read_forecasts
@@ -46,8 +46,7 @@ class Regression(eqx.Module):
     careful: bool = eqx.field(static=True)
 
 
-# Not an equinox module: making one would take a third of a warm test's time.
-@dataclass(frozen=True, init=False, eq=False, repr=False)
+@light_pytree
 class Forecasts(Reportable):
     """Outcomes and competing forecasts of them. The first model is the benchmark.
 
@@ -113,7 +112,7 @@ class Forecasts(Reportable):
         missing: str = "error",
     ) -> None:
         horizon = whole("horizon", horizon, 1)
-        window = None if window is None else whole("window", window, 1, 2**31 - 1)
+        window = None if window is None else whole("window", window, 1)
         scheme = None if scheme is None else choice("scheme", scheme, SCHEMES)
         read = read_forecasts(actual, predictions, names, dates, missing)
         about = Provenance(read.names, horizon, window, scheme, read.labels, read.notes)
@@ -244,22 +243,6 @@ class Forecasts(Reportable):
         return [sample_text(self), accuracy_table(self), *_chosen_lags(self), *notes]
 
 
-_ARRAYS = ("actual", "predictions", "status", "design", "_adaptive", "_orders")
-
-
-def _flatten(forecasts: Forecasts) -> tuple[list[tuple[Any, Any]], Provenance]:
-    return [(GetAttrKey(name), getattr(forecasts, name)) for name in _ARRAYS], forecasts._about
-
-
-def _unflatten(about: Provenance, arrays: Iterable[Any]) -> Forecasts:
-    forecasts = object.__new__(Forecasts)
-    vars(forecasts).update(zip(_ARRAYS, arrays, strict=True), _about=about)
-    return forecasts
-
-
-register_pytree_with_keys(Forecasts, _flatten, _unflatten)
-
-
 def assemble(
     actual: AnyArray,
     predictions: AnyArray,
@@ -270,8 +253,9 @@ def assemble(
 ) -> Forecasts:
     """A `Forecasts` from parts that are already checked."""
     adaptive = about.specification is not None and about.specification.adaptive
-    designs = (None, design) if adaptive else (design, None)
-    return _unflatten(about, (actual, predictions, status, *designs, orders))
+    designs = {"design": None if adaptive else design, "_adaptive": design if adaptive else None}
+    arrays = {"actual": actual, "predictions": predictions, "status": status, "_orders": orders}
+    return build(Forecasts, **arrays, **designs, _about=about)
 
 
 def position_of(forecasts: Forecasts, model: str | int, argument: str = "model") -> int:

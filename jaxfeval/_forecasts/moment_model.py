@@ -1,7 +1,7 @@
 """`MomentModel`: a forecasting equation with an estimator of the user's own, and its forecasts."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jaxfeval._boundary.arrays import AnyArray, is_host, namespace, numbers, ref
 from jaxfeval._boundary.dispatch import bind, capacity, padded, run
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.faults import react
+from jaxfeval._boundary.records import build, light_pytree
 from jaxfeval._boundary.staging import Staged, stage
 from jaxfeval._forecasts.engine import windows_for
 from jaxfeval._forecasts.forecasts import Forecasts, Provenance, Regression, assemble, position_of
@@ -109,6 +110,7 @@ def _checked_start(start: Any) -> tuple[float, ...]:
     return tuple(values.tolist())
 
 
+@light_pytree
 class MomentForecasts(Forecasts):
     """Forecasts of which some come from a `MomentModel`. Their nesting is not known.
 
@@ -136,11 +138,7 @@ class MomentForecasts(Forecasts):
 
 
 def _assembled(plain: Forecasts, **parts: Any) -> MomentForecasts:
-    forecasts = object.__new__(MomentForecasts)
-    parts |= {field.name: getattr(plain, field.name) for field in fields(plain)}
-    for name, value in parts.items():
-        object.__setattr__(forecasts, name, value)
-    return forecasts
+    return build(MomentForecasts, **vars(plain), **parts)
 
 
 def moment_forecasts(design: Regression, about: Provenance, gap: tuple[str, ...]) -> Forecasts:

@@ -81,6 +81,7 @@ def specification_search(
     >>> fc.names
     ('AR(2)', 'unemp', 'tbilrate', 'unemp + tbilrate')
     """
+    min_window = None if min_window is None else whole("min_window", min_window, 1)
     choice("incomplete", incomplete, INCOMPLETE)
     size, lags = whole("size", size, 1), whole("lags", lags, 1, MOST_REGRESSORS)
     if not isinstance(target, Hashable):

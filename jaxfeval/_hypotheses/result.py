@@ -1,7 +1,5 @@
 """`TestResult`, and the last step of every test: conventions, warnings and words."""
 
-import dataclasses
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -14,6 +12,7 @@ from jaxfeval._boundary.arrays import AnyArray, namespace
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.faults import FATAL, describe, react
 from jaxfeval._boundary.options import probability
+from jaxfeval._boundary.records import build
 from jaxfeval._boundary.reportable import Reportable, long_table
 from jaxfeval._boundary.tables import Block, Table, number, pvalue_text
 from jaxfeval._forecasts.forecasts import Forecasts, Provenance, describe_sample
@@ -256,10 +255,7 @@ def conclude(
         only = (slice(None),) * axis + (0,)
         arrays = {k: v[only] if getattr(v, "ndim", 0) > axis else v for k, v in arrays.items()}
     count = forecasts.actual.shape[-1]
-    # equinox's constructor, which checks every field, would take longer than a small test.
-    result = object.__new__(kind)
-    vars(result).update(_defaults(kind), _wording=wording, _about=forecasts._about, _count=count)
-    vars(result).update(arrays)
+    result = build(kind, _wording=wording, _about=forecasts._about, _count=count, **arrays)
     if len(names) == 1:
         status, inherited = status[..., 0], inherited[..., 0]
     # `Forecasts` has warned of the flags that it hands on.
@@ -267,13 +263,6 @@ def conclude(
     messages, listed = dict(wording.messages), names if len(names) > 1 else None
     react(fresh, forecasts.actual.shape[:-1], listed, messages=messages, cautions=wording.cautions)
     return result
-
-
-@functools.cache
-def _defaults(kind: Any) -> dict[str, Any]:
-    return {
-        f.name: f.default for f in dataclasses.fields(kind) if f.default is not dataclasses.MISSING
-    }
 
 
 def _inherited(status: AnyArray, each: str | None) -> AnyArray:

@@ -6,6 +6,7 @@ from typing import Any
 
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._forecasts.forecasts import Forecasts
+from jaxfeval._forecasts.moment_model import MomentForecasts
 from jaxfeval._forecasts.samples import relations
 from jaxfeval._hypotheses.confidence_set import MOST_MODELS, model_confidence_set
 from jaxfeval._hypotheses.diebold_mariano import diebold_mariano
@@ -208,9 +209,10 @@ def _separate_pair(question: Question, plan: Plan) -> None:
 def _diebold_mariano(question: Question, plan: Plan) -> None:
     forecasts, options = question.forecasts, {}
     reason = "Diebold-Mariano decides, two-sided"
-    if forecasts.design is not None and forecasts.window is not None:
+    by_moments = isinstance(forecasts, MomentForecasts)
+    if (by_moments or forecasts.design is not None) and forecasts.window is not None:
         ratio = len(forecasts.actual) / forecasts.window
-        if question.is_squared:
+        if question.is_squared and not by_moments:
             reason += "; estimation error does not matter for the MSE of least-squares forecasts"
         elif ratio < SMALL_P_OVER_R:
             reason += f"; at P/R = {ratio:.2g} estimation error is small enough to ignore"

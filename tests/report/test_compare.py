@@ -71,6 +71,12 @@ def test_non_nested_models_get_wests_correction_only_where_it_matters():
     assert "West" not in method(loss="absolute", window=185)
 
 
+def test_models_not_fitted_by_least_squares_get_wests_correction_even_for_squared_error():
+    curved = jfe.MomentModel(0, ["x0"], predict=lambda b, x: b[0] * jax.numpy.tanh(x[1]), start=[0])
+    result = jfe.compare(frame(1), "y", {"line": Model(0, ["x1"]), "curve": curved}, window=100)
+    assert "West" in result.tests["diebold_mariano"].method
+
+
 def test_nested_models_under_another_loss_get_what_is_valid():
     assert "bootstrap" in compare(frame(1), [], ["x0"], loss="absolute").to_frame().method[0]
     rolling = jfe.compare(elsewhere(window=100, scheme="rolling"), nested=True, loss="absolute")
