@@ -91,7 +91,7 @@ class OverlappingResult(TestResult):
         )
         text += f", which favours {self.names[statistic > 0]!r}." if abs(statistic) > 0 else "."
         fixed = self._about.scheme == "fixed"
-        procedures = {
+        procedures: dict[str, Any] = {
             "procedure": ["one-step", "two-step", "exact"],
             "pvalue": [
                 float(self.pvalue),
@@ -164,7 +164,8 @@ def overlapping_models(
     each = [on_samples(bind(_observed, variance=estimator), pair) for pair in pairs]
     observed, unit, upper, lower, status = (xp.stack(x, axis=-1) for x in zip(*each, strict=True))
     tails = pairwise_tails(forecasts, bind(_statistics, variance=estimator), observed, bootstrap)
-    normal, drawn = Tails(upper, lower, None), Tails(*(x[..., 0, :] for x in tails[:2]), None)
+    normal = Tails(upper, lower, None)
+    drawn = Tails(tails.upper[..., 0, :], tails.lower[..., 0, :], None)
     wider = Tails(xp.maximum(upper, drawn.upper), xp.maximum(lower, drawn.lower), None)
 
     def settled(values: AnyArray, if_identical: int) -> AnyArray:

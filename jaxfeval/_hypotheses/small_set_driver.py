@@ -23,6 +23,7 @@ from jaxfeval._hypotheses.nested_driver import UNSTUDENTIZED, not_nested
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._inference.bootstrap import NullBootstrap, bootstrap_tails
 from jaxfeval._inference.losses import resolve_loss, scored
+from jaxfeval._inference.max_normal import MOST_NORMALS
 from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
 from jaxfeval._kernels.distributions import normal_sf
 from jaxfeval._kernels.losses import squared
@@ -46,13 +47,13 @@ class JointResult(TestResult):
     rmse_ratio
         Each rival's root mean squared error over the benchmark's, (..., rivals).
     correlation
-        The correlation of the rivals' loss differences, (..., rivals, rivals).
+        The correlation of the rivals' loss differences, (..., rivals, rivals); None above 100.
     """
 
     rival_statistics: AnyArray = eqx.field(kw_only=True)
     rival_pvalues: AnyArray = eqx.field(kw_only=True)
     rmse_ratio: AnyArray = eqx.field(kw_only=True)
-    correlation: AnyArray = eqx.field(kw_only=True)
+    correlation: AnyArray | None = eqx.field(kw_only=True)
 
     def _rival_columns(self) -> dict[str, AnyArray]:
         return {
@@ -150,6 +151,8 @@ def _observed(sample: Sample, *, kernel: Any, tail: Any) -> tuple[Joint, Array |
     if kernel.keywords["comparison"].loss is squared:
         sample, _ = sample.rescaled()
     joint = kernel(sample)
+    if len(joint.own) > MOST_NORMALS:  # These would grow with the square of a long search.
+        joint = joint._replace(correlation=None, null_correlation=None)
     if tail is None:
         return joint, None
     arguments = joint.statistic, joint.null_correlation

@@ -153,7 +153,10 @@ class _Prepared(NamedTuple):
 
 def _allowed(specification: Specification, horizon: int, *, own_lags: bool) -> np.ndarray:
     """Which of the VAR's regressors each variable's equation has under the null."""
-    count, layout = len(specification.variables), np.array(layout_of(specification)).reshape(-1, 2)
+    count, layout = (
+        len(specification.variables),
+        np.array(layout_of(specification), int).reshape(-1, 2),
+    )
     variables, lags = layout.T
     places = np.where(variables == NO_VARIABLE, 0, 1 + lags * count + variables)
     common = sorted(set.intersection(*map(set, specification.columns)))
@@ -224,15 +227,15 @@ def _draw(
     shocks: Callable[..., Array],
 ) -> Array:
     (fitted, windows), specification = prepared, setting.specification
-    pairs = windows.origin(windows.count)
+    pairs, horizon = windows.origin(windows.count), setting.horizon
 
     def one(series: Array) -> Array:
-        regression = (masked(x, pairs) for x in specification.pairs(list(series), setting.horizon))
-        design = Design(*regression, windows, specification.columns, setting.careful)  # type: ignore[call-arg]
+        target, regressors = (masked(x, pairs) for x in specification.pairs(list(series), horizon))
+        design = Design(target, regressors, windows, specification.columns, setting.careful)
         actual = design.at_origins(design.target)
         if not specification.adaptive:
             return statistic(Sample(actual, design.forecasts()[0], windows.count, design))
-        leads = masked(specification.leads(list(series), setting.horizon), pairs)
+        leads = masked(specification.leads(list(series), horizon), pairs)
         made = adaptive_forecasts(design, leads, plan_of(specification))
         return statistic(Sample(actual, made.forecasts, windows.count))
 

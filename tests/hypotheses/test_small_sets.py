@@ -233,8 +233,10 @@ def test_sizes_match_hubrich_and_west(rivals, window, count, published):
 
 def test_one_sided_tests_have_more_power_than_chi_squared():
     fc = simulated(2, 40, 100, 2000, strength=1)
-    maximum, square, ratio = (np.mean(test(fc).pvalue <= 0.1) for test in TESTS)
-    assert min(maximum, ratio) > square + 0.02 > 0.4
+    maximum, square, ratio = (1.0 * (test(fc).pvalue <= 0.1) for test in TESTS)
+    assert square.mean() > 0.5
+    for rejections in (maximum, ratio):
+        assert stats.ttest_rel(rejections, square, alternative="greater").pvalue < 0.01
 
 
 @pytest.mark.parametrize("test", TESTS)
@@ -266,6 +268,16 @@ def test_the_bootstrap_is_of_the_largest_statistic_and_ignores_a_copy(data, fc):
     more = jfe.forecast(data, "y", MODELS | {"copy": Model(1)}, window=60)
     again = jfe.max_t(more, statistic="mse_f", inference=bootstrap)
     np.testing.assert_allclose(again.null_draws, result.null_draws)
+
+
+@slow
+def test_a_bootstrap_takes_a_search_of_more_than_a_hundred_rivals():
+    columns = dict(zip("yabcdefg", np.random.default_rng(0).normal(size=(8, 80)), strict=True))
+    columns["y"][1:] += columns["a"][:-1]
+    fc = jfe.specification_search(columns, "y", benchmark=Model(), size=7, window=40)
+    result = jfe.max_t(fc, statistic="mse_f", inference=jfe.FixedRegressorBootstrap(99))
+    assert (result.rival_pvalues.shape, result.correlation) == ((127,), None)
+    assert result.pvalue == 0.01
 
 
 @slow

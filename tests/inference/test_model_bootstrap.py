@@ -11,6 +11,7 @@ import jaxfeval as jfe
 from jaxfeval import Model
 from jaxfeval._boundary.arrays import as_key
 from jaxfeval._forecasts.specification import Specification
+from jaxfeval._hypotheses.nested_driver import default_inference
 from jaxfeval._inference.model_bootstrap import _allowed
 from jaxfeval._kernels import rebuilt
 from jaxfeval._kernels.random import normals
@@ -91,7 +92,7 @@ def test_draws_choose_their_lags_and_iterate_again(data):
     samples = by_hand(data, [(2, 0), (0, 2)], ROWS - 2, wild)
     expected = [jfe.clark_west(forecast(sample)).statistic for sample in samples]
     np.testing.assert_allclose(result.null_draws, expected, rtol=1e-4)
-    assert "wild" in jfe.enc_t(forecast(data)).method
+    assert isinstance(default_inference(forecast(data), (2,)), jfe.WildBootstrap)
 
 
 def test_resampled_shocks_are_whole_centred_rows_drawn_evenly():
@@ -147,6 +148,14 @@ def test_choosing_lags_in_each_draw_mends_the_size_under_sic():
     data = jfe.dgp.clark_mccracken_2001(2).sample(0, 144, replications=600)
     fc = jfe.forecast(data, "y", models, window=100)
     assert_rate(jfe.enc_new(fc, inference=jfe.VARBootstrap(59)).pvalue <= 0.1, 0.1)
+
+
+@slow
+def test_wild_bootstrap_has_its_size_four_steps_ahead():
+    design = jfe.dgp.clark_mccracken_2001(1)
+    data = design.sample(0, 150, replications=1000)
+    fc = jfe.forecast(data, "y", design.models, window=80, horizon=4, aggregate="sum")
+    assert_rate(jfe.clark_west(fc, inference=jfe.WildBootstrap(59)).pvalue <= 0.1, 0.1)
 
 
 @slow
