@@ -27,6 +27,8 @@ PADDED_UP_TO = 16
 
 padded_up_to: ContextVar[int] = ContextVar("padded_up_to", default=PADDED_UP_TO)
 """A batched Monte Carlo study raises the limit, so that its many sample sizes share programs."""
+fewest_rows: ContextVar[int] = ContextVar("fewest_rows", default=256)
+"""The shortest padded length, a power of two."""
 
 
 class bind(functools.partial):
@@ -46,7 +48,7 @@ def capacity(length: int, batch: tuple[int, ...], *, host: bool) -> int:
     """The length to which a NumPy caller's series is padded, so that few shapes are compiled."""
     if not host or math.prod(batch) > padded_up_to.get():
         return length
-    power = max(256, 1 << (length - 1).bit_length())
+    power = max(fewest_rows.get(), 1 << (length - 1).bit_length())
     step = power if power <= 4096 else power // 8
     return -(-length // step) * step
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jaxfeval._boundary.dispatch import fewest_rows
 from jaxfeval._boundary.errors import gathering
+from jaxfeval._boundary.processes import setting
 from jaxfeval._replications.cells import Cell, Cells, Estimate
 from jaxfeval._replications.sources import Sources
 from jaxfeval._simulation.results import Simulation
@@ -15,6 +17,8 @@ from jaxfeval._simulation.simulate import simulate
 
 CRITICAL_DRAWS = 5000
 """The draws behind each of the papers' simulated critical values."""
+LIGHT = 100_000
+"""Up to this many samples and draws, a long panel compiles for longer than it runs."""
 
 
 class Panel(NamedTuple):
@@ -139,12 +143,17 @@ class Run:
         asked = (draws and self.bootstrap_replications) or self.replications or replications
         draws = draws and (self.draws or draws)
 
+        length, rows = spare_rows + panel.R + max(panel.counts), fewest_rows.get()
+        if length > 2 * rows and asked * (draws or 1) <= LIGHT:
+            rows = 1 << (length - 1).bit_length()  # One program then serves every P.
+
         def function(data: dict[str, Any], key: Any) -> dict[int, dict[str, Any]]:
             def first(count: int) -> dict[str, Any]:
                 return {k: v[..., : spare_rows + panel.R + count] for k, v in data.items()}
 
             options = {"draws": draws, "key": key} if draws else {}
-            return {count: tests(first(count), panel, **options) for count in panel.counts}
+            with setting(fewest_rows, rows):
+                return {count: tests(first(count), panel, **options) for count in panel.counts}
 
         name = re.sub(
             r"[^\w.=-]+", "_", f"{self.paper} {label} {[*panel]} {self.seed} {draws or ''}"
@@ -154,7 +163,7 @@ class Run:
             simulation = simulate(
                 dgp,
                 function,
-                length=spare_rows + panel.R + max(panel.counts),
+                length=length,
                 replications=asked,
                 key=self.key(label, *panel[:3]),
                 batched=batched,
