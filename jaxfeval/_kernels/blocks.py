@@ -258,18 +258,15 @@ def best_length(
 ) -> Float[Array, ""]:
     """One block length for the `varying` series, of at least `least` where the sample allows.
 
-    Each series' own is Politis and White's (2004), as corrected by Patton, Politis and White
-    (2009). The cube root of their mean cube minimises the summed relative mean squared errors of
-    the variance estimates. Sampling error adds to each cube, and does not average out; what it adds
-    for white noise is taken off for every series but one.
+    It is the mean of their own, which are Politis and White's (2004) as corrected by Patton,
+    Politis and White (2009). Among many series the longest is mostly noise, and a block that is
+    too long makes the tests reject too often.
     """
     count = size.astype(covariances.dtype)
     cap = jnp.ceil(jnp.minimum(3 * jnp.sqrt(count), count / 3))
     cubes = _cubed_lengths(lax.stop_gradient(covariances), count, kind)
-    cubes = jnp.where(varying, jnp.minimum(cubes, cap**3), 0)
-    series = jnp.sum(varying).astype(count.dtype)
-    noise = (4 if kind == "stationary" else 6) * (series - 1)
-    length = jnp.cbrt(divide(jnp.sum(cubes) - noise, series))
+    lengths = jnp.where(varying, jnp.minimum(jnp.cbrt(cubes), cap), 0)
+    length = divide(jnp.sum(lengths), jnp.sum(varying).astype(count.dtype))
     length = jnp.minimum(jnp.fmax(length, least.astype(count.dtype)), cap)
     return length if kind == "stationary" else jnp.round(length)
 

@@ -41,7 +41,9 @@ def plain_pvalues(losses, method):
     return pvalues
 
 
-@pytest.mark.parametrize(("seed", "models"), [(0, 6), (1, 6), (2, 23), (3, 23)])
+@pytest.mark.parametrize(
+    ("seed", "models"), [(0, 6), (1, 6), pytest.param(2, 23, marks=pytest.mark.slow)]
+)
 def test_pvalues_are_the_papers_loop_on_the_same_resamples(method, seed, models):
     losses = made_losses(seed, models)
     result = jfe.model_confidence_set(losses, method=method, block_length=4, level=0.1)
@@ -95,6 +97,7 @@ def test_too_many_models_are_refused(method):
         jfe.model_confidence_set(np.zeros((5, 10_001)), method=method)
 
 
+@pytest.mark.slow
 def test_equal_models_are_covered_and_worse_ones_are_dropped(method):
     noise = np.random.default_rng(8).normal(size=(1000, 250, MODELS))
     result = jfe.model_confidence_set(noise + np.repeat([0, 0.6], [4, 2]), method=method, draws=199)

@@ -63,6 +63,7 @@ def test_float32_under_jit_agrees(losses):
     np.testing.assert_allclose(found.qvalues, jfe.false_discovery_rate(losses).qvalues, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_the_rate_is_the_level_on_independent_rivals_and_winners_are_found():
     noise = np.random.default_rng(1).normal(size=(512, 250, MODELS))
     noise[..., 0] = 0

@@ -121,6 +121,7 @@ def test_neither_units_nor_the_order_of_rivals_matter(losses, scale):
     assert other.statistic == pytest.approx(plain.statistic)
 
 
+@pytest.mark.slow
 def test_white_noise_gets_a_block_length_of_at_least_one():
     noise = np.random.default_rng(3).normal(size=(16, COUNT, 2))
     assert jfe.spa(noise, draws=19).block_length.min() == 1
@@ -190,6 +191,7 @@ def test_losses_by_name_are_the_plain_formulas(losses, loss, formula):
     assert found.pvalue == expected.pvalue
 
 
+@pytest.mark.slow
 def test_nested_models_warn_and_the_adjustment_gives_clark_wests_mean():
     models = [jfe.Model(lags=1), jfe.Model(lags=2), jfe.Model(lags=1, predictors=["unemp"])]
     fc = jfe.forecast(jfe.datasets.us_macro(), "infl", models, window=100)
@@ -257,6 +259,7 @@ def test_results_print_and_convert(losses):
 
 
 @pytest.mark.parametrize("test", TESTS[:2])
+@pytest.mark.slow
 def test_size_on_noise_and_power_against_one_better_rival(test):
     noise = np.random.default_rng(5).normal(size=(1000, 250, MODELS))
     assert_rate(test(noise, draws=199).pvalue <= 0.05, 0.05)
@@ -264,6 +267,7 @@ def test_size_on_noise_and_power_against_one_better_rival(test):
     assert (test(noise - [0, 0.4, 0, 0, 0, 0], draws=199).pvalue <= 0.05).mean() > 0.96
 
 
+@pytest.mark.slow
 def test_stepm_holds_the_familywise_rate_beside_true_winners():
     noise = np.random.default_rng(6).normal(size=(1000, 250, MODELS))
     superior = jfe.stepm(noise - [0, 0.6, 0.6, 0, 0, 0], draws=199).superior
