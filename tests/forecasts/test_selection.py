@@ -178,6 +178,7 @@ def test_orders_follow_select_and_between_and_are_printed(chosen):
     assert f"Lags chosen for 'AR': {low} to {high} of 'y'." in " ".join(str(fc).split())
 
 
+@slow
 def test_a_broken_series_spoils_no_other(chosen):
     data, fc = chosen
     x = data["x"].copy()

@@ -259,6 +259,7 @@ def test_unadjusted_size_and_power_on_non_nested_forecasts():
         assert np.mean(unequal.pvalue <= 0.1) > 0.95
 
 
+@slow
 def test_the_bootstrap_is_of_the_largest_statistic_and_ignores_a_copy(data, fc):
     bootstrap = jfe.FixedRegressorBootstrap(199, keep_draws=True)
     result = jfe.max_t(fc, statistic="mse_f", inference=bootstrap)

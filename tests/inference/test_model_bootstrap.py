@@ -64,6 +64,7 @@ def test_wild_draws_match_series_rebuilt_by_hand(data):
     assert result.pvalue == (1 + np.sum(result.null_draws >= result.statistic)) / (1 + DRAWS)
 
 
+@slow
 def test_var_draws_match_series_rebuilt_by_hand(data):
     def gaussian(residuals):
         scaled = residuals / np.sqrt(WINDOW - np.array([2, 4]))

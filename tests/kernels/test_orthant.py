@@ -19,7 +19,7 @@ def correlated(m, count):
     return rng.normal(size=(count, m + 1)) @ root.T, root @ root.T
 
 
-@pytest.mark.parametrize("m", [3, 5, pytest.param(8, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("m", [3, *(pytest.param(m, marks=pytest.mark.slow) for m in (5, 8))])
 def test_statistic_matches_nonnegative_least_squares_and_has_the_mixture_as_its_law(m):
     z, correlation = correlated(m, 50_000)
     values, found = map(np.asarray, statistics(z, correlation))
