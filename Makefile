@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: demo test test-slow lint docs benchmark
 
 demo: $(VENV)/.core
 	$(BIN)/jaxfeval demo
@@ -12,12 +12,18 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m slow
+	$(BIN)/python -m pytest -q -p tests.check_shapes tests/contract/test_lowering.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m tools.reference
+	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+	$(BIN)/python -m tools.figure
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks

@@ -1,7 +1,6 @@
 """Every public name, and how to call it. The tests in contract/ walk these lists."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,18 +12,6 @@ import jaxfeval as jfe
 ROWS, WINDOW, DRAWS = 90, 40, 99
 NESTED = {"ar": jfe.Model(1), "with x": jfe.Model(1, ["x"]), "with z": jfe.Model(1, ["z"])}
 SEPARATE = {"x": jfe.Model(predictors=["x"]), "z": jfe.Model(predictors=["z"])}
-
-
-def public():
-    """Each public function and class, by its dotted name."""
-    found = {}
-    for name in jfe.__all__:
-        value = getattr(jfe, name)
-        if inspect.ismodule(value):
-            found |= {f"{name}.{inner}": getattr(value, inner) for inner in value.__all__}
-        else:
-            found[name] = value
-    return found
 
 
 def sample(seed=0, rows=ROWS):

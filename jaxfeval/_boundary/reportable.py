@@ -32,6 +32,13 @@ class Reportable:
         refuse_tracers("Writing a result out", self)
         return self._blocks()
 
+    def _with_table(self) -> list[Block]:
+        """A report that gives its one result in a sentence gains a table, for a paper."""
+        blocks = self._concrete_blocks()
+        if not any(isinstance(block, Table) for block in blocks):
+            blocks.insert(1, self._table())
+        return blocks
+
     def __str__(self) -> str:
         if is_traced(self):
             return f"{type(self).__name__}(traced)"
@@ -54,11 +61,11 @@ class Reportable:
 
     def to_markdown(self) -> str:
         """The report in Markdown, with significance stars."""
-        return tables.as_markdown(self._concrete_blocks())
+        return tables.as_markdown(self._with_table())
 
     def to_latex(self) -> str:
         """The report's tables for LaTeX's booktabs, with stars; its sentences are comments."""
-        return tables.as_latex(self._concrete_blocks())
+        return tables.as_latex(self._with_table())
 
     def to_csv(self) -> str:
         """The rows of `to_frame` as CSV text, at full precision."""

@@ -12,6 +12,7 @@ from jaxfeval._cli import figure, inputs, models
 from jaxfeval._cli.streams import note
 from jaxfeval._forecasts.forecast import forecast
 from jaxfeval._forecasts.forecasts import Forecasts
+from jaxfeval._forecasts.search import specification_search
 from jaxfeval._inference.losses import LOSSES, Linex, Pinball
 from jaxfeval._report.compare import DRAWS, compare
 
@@ -97,21 +98,18 @@ def _fitted(arguments: argparse.Namespace, frame: Any) -> tuple[Forecasts, Any]:
     named, used = models.fitted(arguments, frame)
     frame = inputs.prepare(arguments, frame, list(dict.fromkeys([target, *used])))
     window, start = arguments.window, inputs.label(arguments.start, frame)
+    search = models.is_search(arguments, named)
     if window is None and start is None:
-        window = len(frame[[target, *used]].dropna()) // 2
+        window = len(frame[[target] if search else [target, *used]].dropna()) // 2
         note(f"The first fit takes half the sample, {window} rows; --window or --start changes it.")
-    forecasts = forecast(
-        frame,
-        target,
-        named,
-        window=window,
-        start=start,
-        scheme=arguments.scheme or "recursive",
-        horizon=arguments.horizon,
-        aggregate=arguments.aggregate,
-        missing=arguments.missing,
-    )
-    return forecasts, frame
+    options = {"window": window, "start": start, "scheme": arguments.scheme or "recursive"}
+    options |= {"horizon": arguments.horizon, "aggregate": arguments.aggregate}
+    if not search:
+        return forecast(frame, target, named, missing=arguments.missing, **options), frame
+    lags = named[1].predictors[0][1]
+    return specification_search(
+        frame, target, used, benchmark=named[0], lags=lags, **options
+    ), frame
 
 
 def _elsewhere(arguments: argparse.Namespace, frame: Any) -> tuple[Forecasts, Any]:

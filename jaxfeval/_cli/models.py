@@ -51,6 +51,13 @@ def fitted(arguments: argparse.Namespace, frame: Any) -> tuple[list[Model], list
     return models, [name for predictors in rivals for name, _ in predictors]
 
 
+def is_search(arguments: argparse.Namespace, models: list[Model]) -> bool:
+    """Whether `specification_search` fits these, and lets no short predictor cut the sample."""
+    lags = {count for model in models[1:] for _, count in model.predictors}
+    plain = not (arguments.rival or arguments.select or arguments.iterated)
+    return arguments.each and plain and arguments.missing == "error" and len(lags) == 1
+
+
 def elsewhere(arguments: argparse.Namespace, frame: Any, actual: str) -> list[str]:
     """The columns of forecasts, benchmark first."""
     if arguments.models:

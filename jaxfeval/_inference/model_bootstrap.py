@@ -27,6 +27,7 @@ from jaxfeval._inference.bootstrap import (
 )
 from jaxfeval._kernels import rebuilt
 from jaxfeval._kernels.adaptive import NO_VARIABLE, adaptive_forecasts
+from jaxfeval._kernels.mapping import same_for_all
 from jaxfeval._kernels.padding import masked, unit_of
 from jaxfeval._kernels.sample import Design, Sample
 from jaxfeval._kernels.windows import Windows
@@ -212,7 +213,7 @@ def _prepare(
 ) -> _Prepared:
     # The target takes the units of the rescaled sample.
     units = unit_of(series).at[0].set(unit_of(largest, axis=None))
-    window, pairs = sizes
+    window, pairs = same_for_all(sizes)
     windows = Windows(window, sample.size, setting.scheme, setting.horizon, len(sample.actual))
     return _Prepared(rebuilt.fit(series / units[None], pairs, jnp.array(allowed)), windows)
 

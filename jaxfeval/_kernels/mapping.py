@@ -106,6 +106,17 @@ def fold_vmap(function: Callable[[PyTree, PyTree], PyTree]) -> Callable[[PyTree,
     return folded
 
 
+@custom_vmap
+def same_for_all(value: Array) -> Array:
+    """`value`, which the caller knows to be equal throughout a batch; `vmap` then keeps one copy."""
+    return value
+
+
+@same_for_all.def_vmap
+def _first(_: int, batched: list[bool], value: Array) -> tuple[Array, bool]:
+    return same_for_all(value[0] if batched[0] else value), False
+
+
 def as_one_cpu_kernel(function: Callable[..., Array], *arguments: PyTree) -> Array:
     """Call `function`, asking XLA's CPU compiler to make one native routine of it.
 

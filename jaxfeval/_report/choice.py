@@ -19,12 +19,18 @@ from jaxfeval._hypotheses.superiority import spa, stepm
 from jaxfeval._inference.bootstrap import FixedRegressorBootstrap
 from jaxfeval._inference.limit_pvalues import extra_regressors, no_limit
 from jaxfeval._inference.losses import ChosenLoss
+from jaxfeval._inference.model_bootstrap import WildBootstrap
 from jaxfeval._kernels.losses import squared
 
 MANY_RIVALS = 10
 """West puts the many-model procedures to use from double digits on."""
 SMALL_P_OVER_R = 0.1
 """West's rule of thumb for when estimation error can be ignored."""
+NESTED_TESTS = ("clark_west", "mse_f", "enc_new")
+WHAT_EACH_ASKS = (
+    "Clark-West takes that noise out of the comparison, and decides. MSE-F compares the raw MSEs. "
+    "ENC-NEW asks whether the larger model's forecast adds information."
+)
 
 
 @dataclass(frozen=True)
@@ -82,10 +88,9 @@ def run_valid_tests(question: Question) -> Plan:
         _overlapping_pair(question, plan)
     else:
         _separate_pair(question, plan)
-    if forecasts._adaptive is not None:
+    if forecasts._adaptive is not None and "mse_f" not in plan.tests:
         plan.reasons.append(
-            "Some models select their lags or iterate, which these p-values do not allow for. For "
-            "nested models, jfe.WildBootstrap() repeats those steps in every draw."
+            "Some models select their lags or iterate, which these p-values do not allow for."
         )
     if forecasts.horizon > 1:
         plan.reasons.append(
@@ -123,15 +128,19 @@ def _nested_pair(question: Question, plan: Plan) -> None:
         return
     plan.adjusted = True
     if forecasts.design is not None:
-        names = ("clark_west", "mse_f", "enc_new")
-        plan.tests |= nested_tests(forecasts, names, inference=question.bootstrap)
-        plan.reasons.append(
-            "Clark-West takes that noise out of the comparison, and decides. MSE-F compares the "
-            "raw MSEs. ENC-NEW asks whether the larger model's forecast adds information."
-        )
+        plan.tests |= nested_tests(forecasts, NESTED_TESTS, inference=question.bootstrap)
+        plan.reasons.append(WHAT_EACH_ASKS)
         plan.reasons.append(
             "The fixed-regressor bootstrap refits every window, and is valid for this scheme and "
             "P/R, with or without heteroskedasticity."
+        )
+        return
+    if forecasts._adaptive is not None and forecasts._adaptive.series is not None:
+        bootstrap = WildBootstrap(question.bootstrap.draws, key=question.bootstrap.key)
+        plan.tests |= nested_tests(forecasts, NESTED_TESTS, inference=bootstrap)
+        plan.reasons.append(WHAT_EACH_ASKS)
+        plan.reasons.append(
+            "The wild bootstrap rebuilds the series, and selects lags and iterates in every draw."
         )
         return
     plan.tests |= nested_tests(forecasts, ["clark_west"], inference="normal")
@@ -142,8 +151,8 @@ def _nested_pair(question: Question, plan: Plan) -> None:
     if forecasts.horizon > 1 or relations(forecasts) is not None:
         return
     if no_limit(forecasts, extra_regressors(forecasts, question.n_extra)) is None:
-        names_ = ("mse_f", "enc_new")
-        plan.tests |= nested_tests(forecasts, names_, inference="limit", n_extra=question.n_extra)
+        names = NESTED_TESTS[1:]
+        plan.tests |= nested_tests(forecasts, names, inference="limit", n_extra=question.n_extra)
         plan.reasons.append(
             f"MSE-F and ENC-NEW use their exact limits for the {forecasts.scheme} scheme, which "
             "assume homoskedastic errors."

@@ -49,6 +49,14 @@ def test_latex_escapes_names_and_stars_what_is_significant(result):
     assert ["***" in row for row in rows] == (result.pvalue <= 0.01).tolist()
 
 
+def test_a_single_result_gets_a_table_in_latex_and_markdown():
+    result = jfe.diebold_mariano(
+        jfe.Forecasts([0, 0, 0, 0], {"a": [2, 3, 2, 4], "b": [1, 1, 0, 1]})
+    )
+    assert r"\midrule" in result.to_latex()
+    assert "| b |" in result.to_markdown()
+
+
 def test_markdown_escapes_names(result):
     text = result.to_markdown()
     for escaped in (r"R&amp;D\_1", "&lt;b&gt;", r"a\|b\*"):

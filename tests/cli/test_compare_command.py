@@ -124,6 +124,13 @@ def test_joined_and_transformed_files_give_the_librarys_numbers(command, tmp_pat
     assert ours["tests"][0]["pvalue"] == expected.pvalue
 
 
+def test_a_predictor_that_starts_late_cuts_nobodys_sample(command, tmp_path):
+    TABLE.assign(late=TABLE["naïve"].shift(10)).to_csv(path := tmp_path / "late.csv")
+    ours = report(command, path, "--target", "gdp", "--each", "--window", 30)
+    assert (ours["sample"]["forecasts"], len(ours["accuracy"])) == (29, 4)
+    assert "'late'" in " ".join(ours["notes"])
+
+
 def test_every_format_is_printed_and_notes_stay_off_standard_output(command, tmp_path):
     FORMS["newest.csv"](path := tmp_path / "newest.csv")
     outputs = {}

@@ -9,6 +9,7 @@ import public as p
 import pytest
 
 import jaxfeval as jfe
+from tools.reference import public
 
 NOT_DATA = {
     "none": None,
@@ -70,10 +71,10 @@ def test_an_option_that_makes_no_sense_is_refused(name):
 
 
 @pytest.mark.parametrize(
-    "name", [n for n, v in p.public().items() if n in p.NUMERICAL and inspect.isclass(v)]
+    "name", [n for n, v in public().items() if n in p.NUMERICAL and inspect.isclass(v)]
 )
 def test_a_class_refuses_arguments_that_make_no_sense(name):
-    kind = p.public()[name]
+    kind = public()[name]
     parameters = inspect.signature(kind).parameters
     needed = {"predict": lambda b, x: b[0], "start": [0.0]} if kind is jfe.MomentModel else {}
     if kind is jfe.Forecasts:

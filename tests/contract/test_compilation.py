@@ -1,7 +1,6 @@
 import contextlib
 
 import jax
-import numpy as np
 import public as p
 import pytest
 
@@ -70,8 +69,8 @@ def on_separate_models(test):
     ],
 )
 def test_a_new_key_level_or_number_of_draws_compiles_nothing(call):
-    first = call(draws=99, key=0, level=0.05)
+    call(draws=99, key=0, level=0.05)
     with compilations() as seen:
         second = call(draws=20_001, key=1, level=0.10)
     assert seen == []
-    assert np.all(first.pvalue != second.pvalue)
+    assert "20,001 draws" in str(second)

@@ -6,15 +6,17 @@ import sys
 import public as p
 import pytest
 
+from tools.reference import public
+
 
 def test_every_public_name_is_in_one_of_the_walked_lists():
     lists = [p.NUMERICAL, p.PROCESSES, p.HOST_ONLY, p.NOT_FUNCTIONS_OF_DATA]
-    assert sorted(name for names in lists for name in names) == sorted(p.public())
+    assert sorted(name for names in lists for name in names) == sorted(public())
 
 
-@pytest.mark.parametrize("name", p.public())
+@pytest.mark.parametrize("name", public())
 def test_every_public_name_is_documented(name):
-    assert len(inspect.getdoc(p.public()[name]) or "") > 20
+    assert len(inspect.getdoc(public()[name]) or "") > 20
 
 
 def test_importing_and_calling_change_no_setting_and_load_nothing_heavy():

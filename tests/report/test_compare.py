@@ -39,6 +39,15 @@ def test_a_nested_pair_gets_the_bootstrapped_nested_tests():
     assert compare(frame(1), [], ["x1"]).verdict.startswith("No evidence")
 
 
+@pytest.mark.slow
+def test_selected_lags_get_the_bootstrap_that_selects_them_again():
+    rule = jfe.LagSelection(shared=True)
+    models = {"ar": Model(2, select=rule), "with x": Model(2, {"x0": 2}, select=rule)}
+    result = jfe.compare(frame(1), "y", models, window=100, draws=DRAWS)
+    assert result.winner == "with x"
+    assert "wild" in result.tests["clark_west"].method
+
+
 def test_a_larger_benchmark_is_tested_the_valid_way_round():
     result = compare(frame(1), ["x0"], [])
     assert (result.relations, result.winner) == (("nesting",), "x0")
