@@ -22,6 +22,7 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/python -m tools.reference
+	$(BIN)/python -m tools.interface
 	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
 	$(BIN)/python -m tools.figure
 

@@ -10,26 +10,36 @@ from jaxfeval._forecasts.forecast import forecast
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.horizons import forecast_horizons
 from jaxfeval._forecasts.model import LagSelection, Model
-from jaxfeval._forecasts.moment_model import MomentModel
+from jaxfeval._forecasts.moment_model import MomentForecasts, MomentModel
 from jaxfeval._forecasts.search import specification_search
 from jaxfeval._hypotheses.adequacy import bias, efficiency, serial_correlation
 from jaxfeval._hypotheses.chao_corradi_swanson import chao_corradi_swanson
 from jaxfeval._hypotheses.confidence_set import ConfidenceSet, model_confidence_set
 from jaxfeval._hypotheses.diebold_mariano import diebold_mariano
-from jaxfeval._hypotheses.direction import pesaran_timmermann
+from jaxfeval._hypotheses.direction import DirectionResult, pesaran_timmermann
 from jaxfeval._hypotheses.encompassing import encompassing
-from jaxfeval._hypotheses.false_discovery import false_discovery_rate
+from jaxfeval._hypotheses.false_discovery import FalseDiscoveryResult, false_discovery_rate
 from jaxfeval._hypotheses.fluctuation import FluctuationResult, fluctuation
-from jaxfeval._hypotheses.giacomini_white import giacomini_white
+from jaxfeval._hypotheses.giacomini_white import GiacominiWhiteResult, giacomini_white
 from jaxfeval._hypotheses.granger import granger_causality
+from jaxfeval._hypotheses.many_driver import BlockResult
 from jaxfeval._hypotheses.moment_test import moment_test
 from jaxfeval._hypotheses.morgan_granger_newbold import morgan_granger_newbold
-from jaxfeval._hypotheses.multi_horizon import multi_horizon_spa
+from jaxfeval._hypotheses.multi_horizon import MultiHorizonResult, multi_horizon_spa
 from jaxfeval._hypotheses.nested import clark_west, enc_new, enc_reg, enc_t, mse_f, mse_reg, mse_t
-from jaxfeval._hypotheses.overlapping import overlapping_models
+from jaxfeval._hypotheses.overlapping import OverlappingResult, overlapping_models
 from jaxfeval._hypotheses.result import TestResult
+from jaxfeval._hypotheses.small_set_driver import JointResult
 from jaxfeval._hypotheses.small_sets import chi_squared, likelihood_ratio, max_t
-from jaxfeval._hypotheses.superiority import reality_check, spa, stepm
+from jaxfeval._hypotheses.superiority import (
+    BestRivalResult,
+    SPAResult,
+    StepMResult,
+    reality_check,
+    spa,
+    stepm,
+)
+from jaxfeval._hypotheses.vector_result import VectorResult
 from jaxfeval._inference.blocks import (
     CircularBlockBootstrap,
     CorradiSwansonBootstrap,
@@ -53,30 +63,42 @@ from jaxfeval._simulation.simulate import simulate
 
 __all__ = [
     "HAC",
+    "BestRivalResult",
+    "BlockResult",
     "CircularBlockBootstrap",
     "Comparison",
     "ConfidenceSet",
     "CorradiSwansonBootstrap",
+    "DirectionResult",
+    "FalseDiscoveryResult",
     "FixedRegressorBootstrap",
     "FluctuationResult",
     "Forecasts",
+    "GiacominiWhiteResult",
     "InferenceWarning",
     "InputError",
+    "JointResult",
     "LagSelection",
     "LimitDistribution",
     "Linex",
     "MaxNormalDistribution",
     "Model",
+    "MomentForecasts",
     "MomentModel",
     "MovingBlockBootstrap",
+    "MultiHorizonResult",
+    "OverlappingResult",
     "Pinball",
     "Rates",
+    "SPAResult",
     "SimulatedLimit",
     "Simulation",
     "StationaryBootstrap",
     "Status",
+    "StepMResult",
     "TestResult",
     "VARBootstrap",
+    "VectorResult",
     "WeightedLimit",
     "WildBootstrap",
     "across_processes",

@@ -104,7 +104,8 @@ def null_distribution(result: TestResult, *, distribution: Any = None, ax: Axes 
         density = heights / np.diff(edges) / len(draws)
         entries.append((ax.stairs(density, edges, fill=True, color="0.75"), "bootstrap"))
     if distribution is not None:
-        edges = np.linspace(*np.asarray(distribution.ppf(np.array([0.001, 0.999]))), 300)
+        low, high = np.asarray(distribution.ppf(np.array([0.001, 0.999])))
+        edges = np.linspace(low, high, 300)
         density = np.diff(np.asarray(distribution.cdf(edges))) / np.diff(edges)
         entries.append((ax.plot((edges[1:] + edges[:-1]) / 2, density, color="C0")[0], "limit"))
     marked = f"statistic {number(statistic)}, p = {pvalue_text(float(result.pvalue))}"

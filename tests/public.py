@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxfeval as jfe
+from tools.reference import RESULTS, public
 
 ROWS, WINDOW, DRAWS = 90, 40, 99
 NESTED = {"ar": jfe.Model(1), "with x": jfe.Model(1, ["x"]), "with z": jfe.Model(1, ["z"])}
@@ -243,8 +244,7 @@ HOST_ONLY = {
 
 NOT_FUNCTIONS_OF_DATA = {
     *("InputError", "InferenceWarning", "Status", "across_processes", "datasets.us_macro"),
-    *("TestResult", "Comparison", "ConfidenceSet", "FluctuationResult", "Simulation", "Rates"),
-    *("LimitDistribution", "MaxNormalDistribution", "SimulatedLimit"),
+    *(name for name, v in public().items() if isinstance(v, type) and issubclass(v, RESULTS)),
 }
 """Results, which the functions above return, and the few names that take no data."""
 

@@ -22,7 +22,7 @@ SECTIONS = {
     "_kernels": "Status",
 }
 RESULTS = (
-    *(jfe.TestResult, jfe.Comparison, jfe.Simulation, jfe.Rates),
+    *(jfe.TestResult, jfe.Comparison, jfe.MomentForecasts, jfe.Simulation, jfe.Rates),
     *(jfe.LimitDistribution, jfe.MaxNormalDistribution, jfe.SimulatedLimit),
 )
 INTRODUCTION = """\

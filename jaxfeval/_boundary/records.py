@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from jax.tree_util import GetAttrKey, register_pytree_with_keys
 
@@ -13,7 +13,7 @@ Record = TypeVar("Record")
 def build(kind: type[Record], **fields: Any) -> Record:
     """A dataclass or an equinox module from fields that are already checked."""
     record = object.__new__(kind)
-    vars(record).update(_defaults(kind), **fields)
+    vars(record).update(_defaults(cast(Any, kind)), **fields)
     return record
 
 

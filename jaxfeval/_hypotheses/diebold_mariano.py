@@ -21,7 +21,7 @@ from jaxfeval._inference.estimation_error import account, on_corrected, source_o
 from jaxfeval._inference.fixed_smoothing import Mixture, fixed_b, fixed_m, mixture_pvalue
 from jaxfeval._inference.losses import ChosenLoss, resolve_loss, scored
 from jaxfeval._inference.variance import resolve_variance, variance_text
-from jaxfeval._kernels import losses, superiority
+from jaxfeval._kernels import superiority
 from jaxfeval._kernels.advantages import Resampling
 from jaxfeval._kernels.distributions import symmetric_pvalue
 from jaxfeval._kernels.estimation_error import Correction, corrected_differences
@@ -260,8 +260,7 @@ def _check_null_bootstrap(scores: Scores) -> None:
     if reason is not None:
         raise InputError(f"This bootstrap imposes the null of nested models. {reason}")
     # Its samples are rescaled, which only a homogeneous loss does not notice.
-    homogeneous = losses.squared, losses.absolute, losses.pinball
-    if getattr(scores.loss, "func", scores.loss) not in homogeneous:
+    if not ChosenLoss(scores.loss, scores.name).homogeneous:
         raise InputError(
             "This bootstrap takes the squared, absolute or pinball loss; for another, use "
             "jfe.StationaryBootstrap() or inference='t'."

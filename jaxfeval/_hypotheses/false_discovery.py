@@ -27,7 +27,7 @@ NESTED = (
 )
 
 
-class Discoveries(TestResult):
+class FalseDiscoveryResult(TestResult):
     """The outcome of `false_discovery_rate`. `statistic` and `pvalue` are each rival's own.
 
     Attributes
@@ -68,7 +68,7 @@ def false_discovery_rate(
     draws: int | None = None,
     key: Any = None,
     block_length: float | None = None,
-) -> Discoveries:
+) -> FalseDiscoveryResult:
     """Storey's (2002) q-values: name rivals so that the expected share of false ones is `level`.
 
     Each of the K rivals gets a one-sided bootstrap p-value, from one set of resamples. The share of
@@ -126,7 +126,7 @@ def false_discovery_rate(
     )
     qvalues = unless_broken(qvalues, status)
     method = f"{'Storey' if threshold else 'Benjamini-Hochberg'} q-values; {each.method}"
-    return Discoveries(
+    return FalseDiscoveryResult(
         each.statistic,
         each.pvalue,
         each.status,

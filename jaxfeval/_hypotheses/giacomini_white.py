@@ -44,7 +44,7 @@ MESSAGES = (
 )
 
 
-class ConditionalResult(VectorResult):
+class GiacominiWhiteResult(VectorResult):
     """A `TestResult` whose `estimate` is the regression of the loss difference on the instruments.
 
     Attributes
@@ -166,7 +166,7 @@ def giacomini_white(
         messages=MESSAGES,
     )
     terms = ("constant", *names)
-    return conclude(forecasts, wording, *parts, kind=ConditionalResult, terms=terms, **fields)
+    return conclude(forecasts, wording, *parts, kind=GiacominiWhiteResult, terms=terms, **fields)
 
 
 def _checked_scheme(forecasts: Forecasts) -> tuple[str, ...]:

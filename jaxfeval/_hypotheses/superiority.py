@@ -37,7 +37,7 @@ class BestRivalResult(BlockResult):
 
 
 class SPAResult(BestRivalResult):
-    """The outcome of `spa`. `pvalue` is the consistent one, between the lower and the upper."""
+    """The outcome of `spa`. Its `pvalue` lies between `pvalue_lower` and `pvalue_upper`."""
 
     pvalue_lower: AnyArray = eqx.field(kw_only=True)
     pvalue_upper: AnyArray = eqx.field(kw_only=True)

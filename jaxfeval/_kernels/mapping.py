@@ -108,7 +108,7 @@ def fold_vmap(function: Callable[[PyTree, PyTree], PyTree]) -> Callable[[PyTree,
 
 @custom_vmap
 def same_for_all(value: Array) -> Array:
-    """`value`, which the caller knows to be equal throughout a batch; `vmap` then keeps one copy."""
+    """`value`, known to be equal throughout a batch, of which `vmap` then keeps one copy."""
     return value
 
 

@@ -216,7 +216,7 @@ def _separate_pair(question: Question, plan: Plan) -> None:
 
 
 def _diebold_mariano(question: Question, plan: Plan) -> None:
-    forecasts, options = question.forecasts, {}
+    forecasts, corrected = question.forecasts, False
     reason = "Diebold-Mariano decides, two-sided"
     by_moments = isinstance(forecasts, MomentForecasts)
     if (by_moments or forecasts.design is not None) and forecasts.window is not None:
@@ -226,11 +226,12 @@ def _diebold_mariano(question: Question, plan: Plan) -> None:
         elif ratio < SMALL_P_OVER_R:
             reason += f"; at P/R = {ratio:.2g} estimation error is small enough to ignore"
         elif question.loss.built_in:
-            options = {"estimation_error": True}
+            corrected = True
             reason += f", with West's correction for estimation error, since P/R = {ratio:.2g}"
         else:
             reason += "; estimation error is ignored, though moment_test could allow for it"
-    plan.tests["diebold_mariano"] = diebold_mariano(forecasts, loss=question.loss, **options)
+    result = diebold_mariano(forecasts, loss=question.loss, estimation_error=corrected)
+    plan.tests["diebold_mariano"] = result
     plan.reasons.append(f"{reason}.")
 
 

@@ -17,6 +17,7 @@ LOOPS = {
     "a continued fraction": {"f_sf", "chi_squared_sf"},
 }
 FURTHER_LOOPS = {
+    "the refit's own, whose source is lost inside another loop": {"_differentiable", "fold_vmap"},
     "the columns of a factorisation": {"solve_symmetric", "_normal_sweep", "_exact_weights"},
     "doublings": {"innovations"},
     "an iterative solver's steps": {
