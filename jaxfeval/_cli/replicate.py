@@ -2,6 +2,7 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import choice, whole
@@ -20,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"Tables. {' '.join(tables)} At full size a table takes minutes, and Clark and West's "
         "bootstrap rows take hours."
     )
-    many = {"nargs": "+", "action": "extend", "default": []}
+    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     parser.add_argument("paper", metavar="PAPER", help=f"one of {', '.join(PAPERS)}")
-    parser.add_argument("--table", metavar="N", help="(default: all)", **many)  # type: ignore[arg-type]
+    parser.add_argument("--table", metavar="N", help="(default: all)", **many)
     for option, meaning in {
         "--replications": "samples in each experiment (default: the paper's)",
         "--bootstrap-replications": "the same for those with a bootstrap; 0 leaves them out",
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--only", "LABEL=VALUE", f"some cells, by {', '.join(LABELS)}; such as R=100 P=100"),
         ("--data", "PATH", "the public files that an empirical table needs, or their folder"),
     ]:
-        parser.add_argument(option, metavar=metavar, help=meaning, **many)  # type: ignore[arg-type]
+        parser.add_argument(option, metavar=metavar, help=meaning, **many)
     parser.add_argument(
         "--checkpoint", type=Path, metavar="FOLDER", help="save the run there, and resume from it"
     )
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> str:
     """The tables in the format asked for."""
     fewest = {"seed": 0, "replications": 1, "bootstrap_replications": 0, "draws": 1}
-    counts = {
+    counts: dict[str, Any] = {
         name: whole(f"--{name.replace('_', '-')}", getattr(arguments, name), least)
         for name, least in fewest.items()
         if getattr(arguments, name) is not None

@@ -78,7 +78,8 @@ def simulate_autoregression(
         return (jnp.concatenate([new, state[:-n]]), factor, last), new
 
     one = jnp.ones((), dtype)
-    path = lax.scan(step, (_times(state_root, start)[:, 0], one, one), count(length))[1]
+    first: tuple[Array, ...] = _times(state_root, start)[:, 0], one, one
+    path = lax.scan(step, first, count(length))[1]
     return path.T + mean[:, None]
 
 

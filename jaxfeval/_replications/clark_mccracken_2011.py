@@ -59,6 +59,8 @@ def gdp_growth(run: Run) -> Cells:
     models = [Model(1, {name: 2}) for name in ("spread", "stocks")]
     forecasts = forecast(between(series, "1959Q3", "2010Q4"), "gdp", models, start="1985Q1")
     result = overlapping_models(forecasts, draws=run.draws or 4999, key=run.key(), keep_draws=True)
+    assert result.null_draws is not None
+    assert result.variance_draws is not None
     (first, second), count = forecasts.mse, len(forecasts.actual)
     values = {
         "MSE 1": first,

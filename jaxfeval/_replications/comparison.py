@@ -131,7 +131,7 @@ def _pair(row: Row) -> str:
 
 
 def _listed(rows: list[Row]) -> Table:
-    columns = {
+    columns: dict[str, list[Any]] = {
         "design": [row.cell.design for row in rows],
         "scheme": [row.cell.scheme or None for row in rows],
         "statistic": [row.cell.statistic for row in rows],

@@ -32,6 +32,8 @@ def replicate(run: Run, tables: Sequence[str] = ()) -> Replication:
             raise InputError(f"{needs}; give those files, or the folder that holds them.")
         names.remove(name)
         notes.append(f"{needs}, and is left out.")
+    if not run.bootstraps:
+        notes.append("Any rows that need a bootstrap in each replication are left out.")
     rows: dict[str, list[Row]] = {}
     # A missing file should be found before hours of simulation, not after.
     for name in sorted(names, key=lambda name: not paper.tables[name].files):

@@ -195,26 +195,26 @@ class Simulation(eqx.Module, Reportable):
         return Rates(*fields, _title=title, _labels=tuple(labels))  # type: ignore[misc]
 
     def _table(self) -> Table:
-        rows = []
-        for output in self._outputs():
-            decisions = [output.rejections(p) for p in PRINTED_LEVELS if is_test(output.value)]
-            rates = [_share(decision, output.failed) for decision in decisions]
+        rows, outputs = [], self._outputs()
+        levels = PRINTED_LEVELS if any(is_test(output.value) for output in outputs) else ()
+        for output in outputs:
+            decisions = [output.rejections(p) if is_test(output.value) else None for p in levels]
+            rates = [None if d is None else _share(d, output.failed) for d in decisions]
             for label, index in output.labels():
-                failed = output.failed[:, *index]
-                values = output.values[:, *index][~failed].astype(float)
+                where: Any = (slice(None), *index)
+                failed = output.failed[where]
+                values = output.values[where][~failed].astype(float)
                 with np.errstate(invalid="ignore", over="ignore"):
                     moments = (values.mean(), values.std()) if len(values) else (np.nan, np.nan)
-                shares = [float(rate[index]) for rate in rates] or [None] * len(PRINTED_LEVELS)
+                shares = [None if rate is None else float(rate[index]) for rate in rates]
                 rows.append((label, *map(float, moments), *shares, int(failed.sum())))
-        levels = (f"rate at {level:.0%}" for level in PRINTED_LEVELS)
-        return Table(("output", "mean", "sd", *levels, "failed"), tuple(rows), digits=4)
+        headings = (f"rate at {level:.0%}" for level in levels)
+        return Table(("output", "mean", "sd", *headings, "failed"), tuple(rows), digits=4)
 
     def _blocks(self) -> list[Block]:
-        title = (
-            f"Monte Carlo study: {self.replications:,} replications of {self.length:,} periods.\n"
-            "For a test, the mean and sd are its statistic's. A rate near 10% has a standard error "
-            f"of {0.3 / self.replications**0.5:.4f}; rejection_rates() gives each one's."
-        )
+        title = f"Monte Carlo study: {self.replications:,} replications of {self.length:,} periods."
+        if any(is_test(output.value) for output in self._outputs()):
+            title += "\nFor a test, mean and sd are its statistic's. See also rejection_rates()."
         return [title, self._table(), *(f"Note: {note}" for note in self.notes)]
 
 

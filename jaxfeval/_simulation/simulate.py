@@ -171,7 +171,7 @@ def _fill(
             or [c[:0] for c in columns]
         )
         from_first(save)  # A folder that cannot be written to is found before the work, not after.
-    plans = np.array(gather(lambda: [program.size, len(workers())]))
+    plans: np.ndarray = np.array(gather(lambda: [program.size, len(workers())]))
     size, calls = int(plans[:, 0].max()), int(plans[:, 1].sum())
     hidden = True if team()[0] else None if progress is None else not progress
     with tqdm(total=total, initial=done, unit=" replications", leave=False, disable=hidden) as bar:
