@@ -70,13 +70,16 @@ def rates(run: Run, *, strength: float) -> Cells:
 
 
 def inflation(run: Run, *, predictors: tuple[str, ...]) -> Cells:
-    """Year-on-year inflation a month ahead, with lags chosen by AIC in every window."""
+    """Year-on-year inflation a month ahead, with lags chosen by AIC in every window.
+
+    Eleven of its twelve months are known, so its forecast error is that of the monthly rate.
+    """
 
     def monthly(name: str) -> Any:
         if name == "unemployment":
             return run.data.series("fred-md.csv", "UNRATE", "monthly").diff()
         source = {"y": ("cpi-all-items.csv", "CPIAUCSL"), "output": ("fred-md.csv", "INDPRO")}
-        return growth(run.data.series(*(source | PRICES)[name], "monthly"), 100, periods=12)
+        return growth(run.data.series(*(source | PRICES)[name], "monthly"), 100)
 
     data = between({name: monthly(name) for name in ("y", *predictors)}, "1960-01", "2004-12")
     rule = LagSelection("aic", every_origin=True, system=True)
@@ -102,7 +105,7 @@ def inflation(run: Run, *, predictors: tuple[str, ...]) -> Cells:
 RECONSTRUCTED = "The slides do not state the design; this is a reconstruction."
 ROUGH = (
     "A rough match only. The data have been revised, and the slides state neither the series nor "
-    "the longest lag, which is 12 here."
+    "the lags. Here the models are in monthly rates, with 1 to 12 lags chosen in every window."
 )
 PAPER = Paper(
     "Hubrich and West (2009), Forecast evaluation of small nested model sets",

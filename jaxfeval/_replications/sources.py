@@ -54,6 +54,6 @@ def between(series: dict[str, Any], first: str, last: str) -> Any:
     return frame
 
 
-def growth(series: Any, scale: float, periods: int = 1) -> Any:
+def growth(series: Any, scale: float) -> Any:
     """`scale` times the change in the logarithm."""
-    return scale * transform(series.to_frame(), "log_diff", periods=periods).iloc[:, 0]
+    return scale * transform(series.to_frame(), "log_diff").iloc[:, 0]
