@@ -44,8 +44,12 @@ class Reportable:
             return f"{type(self).__name__}(traced)"
         return tables.as_text(self._blocks(), most_rows=SHOWN_ROWS)
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    def __repr__(self) -> str:
+        # A pytree's leaves may have been replaced, by shapes for instance.
+        try:
+            return str(self)
+        except (AttributeError, TypeError, ValueError):
+            return f"{type(self).__name__}(...)"
 
     def _repr_html_(self) -> str:
         return tables.as_html(self._concrete_blocks(), most_rows=SHOWN_ROWS)

@@ -118,9 +118,6 @@ class Forecasts(Reportable):
         about = Provenance(read.names, horizon, window, scheme, read.labels, read.notes)
         vars(self).update(vars(assemble(read.actual, read.predictions, read.status, None, about)))
 
-    def __repr__(self) -> str:
-        return f"Forecasts(names={self.names}, shape={getattr(self.predictions, 'shape', None)})"
-
     @property
     def names(self) -> tuple[str, ...]:
         """The models' names, benchmark first."""

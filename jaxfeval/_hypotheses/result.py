@@ -67,7 +67,7 @@ class Wording:
     """A level -> a confidence interval's half-width in standard errors. It must be hashable."""
 
 
-class TestResult(eqx.Module, Reportable):
+class TestResult(Reportable, eqx.Module):
     """The outcome of a test. It prints in plain words, and converts to a frame, LaTeX and more.
 
     Arrays have the forecasts' batch axes. A pairwise test of more than two models adds a last axis,

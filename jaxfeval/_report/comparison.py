@@ -13,7 +13,7 @@ from jaxfeval._forecasts.forecasts import Forecasts, sample_text
 from jaxfeval._hypotheses.result import TestResult
 
 
-class Comparison(eqx.Module, Reportable):
+class Comparison(Reportable, eqx.Module):
     """The outcome of `compare`. It prints as a report; `to_frame` has a row for each test.
 
     Attributes

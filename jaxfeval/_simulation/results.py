@@ -18,7 +18,7 @@ from jaxfeval._simulation.outputs import Output, is_test, outputs_of
 PRINTED_LEVELS = (0.10, 0.05, 0.01)
 
 
-class Rates(eqx.Module, Reportable):
+class Rates(Reportable, eqx.Module):
     """How often each test rejected.
 
     Each attribute has the structure of what the study's function returned, with a number or an
@@ -60,7 +60,7 @@ class Rates(eqx.Module, Reportable):
         return [self._title, table, *[note] * ("lowest" in table.columns)]
 
 
-class Simulation(eqx.Module, Reportable):
+class Simulation(Reportable, eqx.Module):
     """What `simulate` returns. Printed, it summarises each output and gives its rejection rates.
 
     Attributes

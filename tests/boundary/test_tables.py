@@ -3,6 +3,7 @@ import io
 import json
 from html.parser import HTMLParser
 
+import jax
 import numpy as np
 import pytest
 
@@ -24,6 +25,11 @@ def test_frames_and_json_hold_the_names_and_every_digit(result):
         np.testing.assert_array_equal(frame["pvalue"], result.pvalue)
     rows = json.loads(result.to_json())["rows"]
     assert [row["statistic"] for row in rows] == result.statistic.tolist()
+
+
+def test_a_prompt_shows_the_report_unless_the_arrays_have_been_replaced(result):
+    assert repr(result) == str(result)
+    assert repr(jax.tree.map(lambda _: None, result)) == "TestResult(...)"
 
 
 def test_csv_defuses_formulas_and_leaves_numbers_alone(result):
