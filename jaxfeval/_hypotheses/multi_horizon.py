@@ -59,6 +59,7 @@ class MultiHorizonResult(BlockResult):
             return findings
         if self.pvalue_upper is not None:
             upper = f"The largest of the horizons' own p-values is {float(self.pvalue_upper):.4f}."
+            upper += " That one is the safer: the joint p-value can be too small."
             findings[0] = f"{findings[0]}\n{upper}"
         columns = {"estimate": self.estimates.tolist(), "statistic": self.statistics.tolist()}
         return [findings[0], Table.of({"horizon": self.horizons, **columns}), *findings[1:]]

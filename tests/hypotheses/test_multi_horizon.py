@@ -102,9 +102,19 @@ def test_float32_under_jit_agrees_and_lowers_for_cuda(losses):
 @pytest.mark.parametrize("method", ["uniform", "average"])
 def test_size_and_power(method):
     noise = made_losses((800,), 1)
-    assert_rate(jfe.multi_horizon_spa(noise, method=method, draws=99).pvalue <= 0.05, 0.05)
+    result = jfe.multi_horizon_spa(noise, method=method, draws=99)
+    # These horizons move as one in the long run, which blocks cannot copy: the uniform p-value
+    # rejects 10% of the time, as the manual says, and its upper bound is the one that holds.
+    assert_rate((result.pvalue_upper if method == "uniform" else result.pvalue) <= 0.05, 0.05)
     better = jfe.multi_horizon_spa(noise[:100] - [0, 1.3], method=method, draws=99)
     assert np.mean(better.pvalue <= 0.05) > 0.95
+
+
+@pytest.mark.slow
+def test_uniform_size_is_nominal_when_horizons_are_correlated_but_do_not_overlap():
+    rng = np.random.default_rng(3)
+    noise = rng.normal(size=(800, HORIZONS, COUNT, 2)) + rng.normal(size=(800, 1, COUNT, 2))
+    assert_rate(jfe.multi_horizon_spa(noise, draws=99).pvalue <= 0.05, 0.05)
 
 
 @pytest.mark.slow
