@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWERING := tests/contract/test_lowering.py
 
 .PHONY: demo test test-slow lint docs benchmark
 
@@ -11,8 +12,8 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 test-slow: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m slow
-	$(BIN)/python -m pytest -q -p tests.check_shapes tests/contract/test_lowering.py
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m slow --ignore $(LOWERING)
+	$(BIN)/python -m pytest -q -p tests.check_shapes $(LOWERING)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Tracing alone: nothing here is compiled. `make test-slow` runs it again with shapes checked."""
+"""Tracing alone: nothing here is compiled. `make test-slow` runs it with shapes checked."""
 
 import re
 
@@ -68,6 +68,7 @@ def check_cuda_program(function, arguments):
     return loops(lowered.compiler_ir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", p.NUMERICAL)
 def test_a_batch_lowers_for_cuda_with_no_callback_leak_or_loop_over_origins(name):
     case = p.NUMERICAL[name]

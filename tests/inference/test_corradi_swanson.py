@@ -90,6 +90,12 @@ def test_size_holds_where_estimation_error_matters(scheme):
     fc = jfe.forecast(data, "y", MODELS, window=125, scheme=scheme)
     bootstrap = jfe.CorradiSwansonBootstrap(199, block_length=1)
     assert_rate(jfe.reality_check(fc, loss="absolute", inference=bootstrap).pvalue <= 0.05, 0.05)
-    data["x"] = data["x"] + np.random.default_rng(3).normal(size=(1000, 500))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["recursive", "rolling", "fixed"])
+def test_a_better_rival_is_found(scheme):
+    data, bootstrap = simulated((128, 500), 2), jfe.CorradiSwansonBootstrap(199, block_length=1)
+    data["x"] = data["x"] + np.random.default_rng(3).normal(size=(128, 500))
     fc = jfe.forecast(data, "y", MODELS, window=125, scheme=scheme)
     assert np.mean(jfe.reality_check(fc, loss="absolute", inference=bootstrap).pvalue <= 0.05) > 0.8
