@@ -15,19 +15,20 @@ from benchmarks.report import as_markdown, plot
 
 
 def run_apart(module: str, name: str, device: str) -> Any:
-    """What a module prints as JSON, from a new process on the device with no compilation cache."""
+    """What a module prints as JSON, from a new process on the device with no cache; else None."""
     environment = {k: v for k, v in os.environ.items() if "COMPILATION_CACHE" not in k}
     environment["JAX_PLATFORMS"] = {"gpu": "cuda,cpu"}.get(device, device)
     done = subprocess.run(
         [sys.executable, "-m", module, name], env=environment, stdout=subprocess.PIPE
     )
     if done.returncode:
-        sys.exit(f"{name} failed: the contenders disagree, or there is no {device}. See above.")
+        print(f"{name} failed: the contenders disagree, or there is no {device}.", file=sys.stderr)
+        return None
     return json.loads(done.stdout.splitlines()[-1])
 
 
 def main() -> int:
-    """The exit code is 1 if a floor is missed."""
+    """The exit code is 1 if a job fails or misses a floor."""
     jobs = list(all_jobs())
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"default: {', '.join(jobs)}")
@@ -45,6 +46,7 @@ def main() -> int:
     for name in chosen:
         print(f"{name} ...", file=sys.stderr)
         results.append(run_apart("benchmarks.measure", name, arguments.device))
+    failed, results = None in results, [result for result in results if result is not None]
     versions = ", ".join(
         f"{name} {version(name)}" for name in ("jax", "numpy", "numba", "statsmodels", "arch")
     )
@@ -56,11 +58,12 @@ def main() -> int:
         plot(results, arguments.output / "speed.png")
     for wanted, module in [(arguments.scaling, "scaling"), (arguments.costs, "costs")]:
         if wanted:
-            sections.append(run_apart(f"benchmarks.{module}", "all", arguments.device))
+            sections.append(run_apart(f"benchmarks.{module}", "all", arguments.device) or "Failed.")
     text = "\n\n".join(sections) + "\n"
     (arguments.output / "speed.md").write_text(text, encoding="utf-8")
     print(text)
-    return any(p["seconds"] / r["seconds"] < p["floor"] for r in results for p in r["peers"])
+    missed = any(p["seconds"] / r["seconds"] < p["floor"] for r in results for p in r["peers"])
+    return int(failed or missed)
 
 
 if __name__ == "__main__":

@@ -324,7 +324,7 @@ def test_bad_arguments_are_refused():
     for call, message in (
         (lambda: two.ppf(95), "q=95 is not a probability"),
         (lambda: two.sf([1, 2, 3]), "does not broadcast"),
-        (lambda: two.sample(10**12), "limit is"),
+        (lambda: two.sample(10**9), "limit is"),
         (lambda: two.sample(-1), "size=-1"),
     ):
         with pytest.raises(jfe.InputError, match=message):
