@@ -143,7 +143,7 @@ def ols_forecasts(
     # Without padding, the shape is compiled for this window alone anyway.
     windows = replace(windows, shifts=True, longest=window if length == rows and batch else None)
     # The kernel keeps its own work in the cache, so larger chunks only save calls.
-    chunk = chunk_size(length * (k + 1), most=4096)
+    chunk = chunk_size(2 * length * (k + 1), most=4096)
     forecasts, status = fit(_kernel, series, windows, batch, chunk)
     forecasts = forecasts[..., :count]
     if status is not None:
