@@ -116,18 +116,17 @@ def report() -> str:
         job, (operations, moved) = all_jobs()[name](), count()
         once(job.run)
         seconds = fastest(job.run)
-        rates = operations / seconds, moved / seconds
+        rate = operations / seconds
         rows.append(
             [
                 job.title,
                 f"{operations:.1e}",
                 f"{moved:.1e}",
-                f"{rates[0] / 1e9:.1f}",
-                f"{rates[0] / peak:.0%}",
-                f"{rates[1] / 1e9:.1f}",
+                f"{rate / 1e9:.1f}",
+                f"{rate / peak:.0%}",
             ]
         )
-    header = ["Job", "Operations", "Bytes", "G operations/s", "Of the limit", "GB/s"]
+    header = ["Job", "Operations", "Bytes", "G operations/s", "Of the limit"]
     found = f"NumPy's matrix product reaches {peak / 1e9:.0f} G operations/s here, "
     found += f"and one core's copy {bandwidth / 1e9:.0f} GB/s."
     return f"{found}\n\n{pipe_table(header, rows)}"
