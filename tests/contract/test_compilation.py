@@ -73,4 +73,4 @@ def test_a_new_key_level_or_number_of_draws_compiles_nothing(call):
     with compilations() as seen:
         second = call(draws=20_001, key=1, level=0.10)
     assert seen == []
-    assert "20,001 draws" in str(second)
+    assert "20,001 draws" in second.to_json()
