@@ -154,12 +154,6 @@ def studentize(values: Float[Array, "P"], size: Size, estimator: Estimator) -> S
     return t_ratio(mean(values, size), variance / size.astype(values.dtype), status)
 
 
-def chosen_bandwidth(deviations: Float[Array, "P q"], size: Size, estimator: Estimator) -> Array:
-    """The bandwidth that `long_run_covariance` uses."""
-    rows = _prewhitened(deviations, size)[0] if estimator.prewhiten else deviations
-    return _bandwidth(rows, size, estimator)
-
-
 def _filtered(rows: Array, size: Size, estimator: Estimator) -> Array:
     """Row t holds u[t] + 2 sum_j w_j u[t - j]."""
     if estimator.lags is not None and estimator.lags <= SUMMED_UP_TO:
