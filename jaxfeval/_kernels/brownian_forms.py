@@ -138,7 +138,10 @@ def rolling_forms(p_over_r: Scalar, resolution: Resolution) -> RollingForms:
     count = resolution.frequencies
     turns = (jnp.arange(count, dtype=span.dtype) + 0.5) / 6  # exact for 11 cumulants
     degrees = jnp.full(count, (p_over_r - span) / 6)
-    in_first, in_second = jnp.sinc(turns), jnp.sinc(turns / 2) ** 2
+    # A stretch of no length must bring no singularity.
+    in_first, in_second = (
+        jnp.where(degrees > 0, part, 0) for part in (jnp.sinc(turns), jnp.sinc(turns / 2) ** 2)
+    )
 
     exact = moments(p_over_r, "rolling")
     mean = exact.mean - jnp.trace(second) - jnp.sum(degrees * in_second)

@@ -40,6 +40,11 @@ def expm1(z: Points) -> Points:
 
 
 def log1p(z: Points) -> Points:
-    """The principal logarithm of 1 + z."""
+    """The principal logarithm of 1 + z, and NaN where that is a negative number.
+
+    There the sign of a zero would choose between pi and -pi, and a sum of two such logarithms
+    could pass for real.
+    """
     x, y = z.real, z.imag
-    return lax.complex(jnp.log1p(x * (2 + x) + y**2) / 2, jnp.arctan2(y, 1 + x))
+    angle = jnp.where((y == 0) & (x < -1), jnp.nan, jnp.arctan2(y, 1 + x))
+    return lax.complex(jnp.log1p(x * (2 + x) + y**2) / 2, angle)

@@ -1,6 +1,7 @@
 """The limit distributions, against closed forms, Imhof's integral and simulations in NumPy."""
 
 import functools
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -192,6 +193,45 @@ def test_a_ratio_is_positive_as_often_as_its_numerator(scheme):
     for numerator, quotient in (("enc_new", "enc_t"), ("mse_f", "mse_t")):
         positive = limit(numerator, scheme, k, ratio).cdf(0)
         np.testing.assert_allclose(limit(quotient, scheme, k, ratio).cdf(0), positive, atol=1e-3)
+
+
+@pytest.mark.parametrize(("k", "ratio"), [(4, 1.5), (6, 2), (10, 2.5)])
+def test_rolling_ratios_match_a_simulation_where_singularities_come_in_pairs(k, ratio):
+    """A search along the real axis can step over two at once here, and miss that it did."""
+    draws, q = 40_000, np.array([0.01, 0.25, 0.5, 0.9, 0.99])
+    pairs = simulated_pair("rolling", ratio, k * draws, np.random.default_rng(0))
+    first, second = np.reshape(pairs, (2, k, draws)).sum(axis=1)
+    for statistic, c in (("enc_t", 0), ("mse_t", 0.5)):
+        quantiles = np.quantile((first - c * second) / np.sqrt(second), q)
+        found = limit(statistic, "rolling", k, ratio).cdf(quantiles)
+        assert np.all(np.abs(found - q) < 3.5 * np.sqrt(q * (1 - q) / draws))
+
+
+def scattered(count):
+    """Numbers of regressors and P/R over the whole range, with more of the usual ones."""
+    u, v = stats.qmc.Halton(2, scramble=False).random(count).T
+    ratio = np.where(np.arange(count) % 5 < 3, 0.01 * 10 ** (4 * u), 0.5 + 4.5 * u)
+    return np.floor(201 ** (v**1.5)), ratio
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize(("numerator", "quotient"), [("enc_new", "enc_t"), ("mse_f", "mse_t")])
+def test_the_inversions_agree_throughout_the_range(numerator, quotient, scheme):
+    """A ratio's two tails come from two inversions, and its numerator from a third."""
+    k, ratio = scattered(300)
+    found, top = limit(quotient, scheme, k, ratio), limit(numerator, scheme, k, ratio)
+    with warnings.catch_warnings(action="ignore", category=jfe.InferenceWarning):
+        np.testing.assert_allclose(found.cdf(0), top.cdf(0), atol=1e-3)
+    # Tails that did not meet would leave a step in the normal scores, of 0.0025 for 0.001.
+    knots, scores, slopes = found._curve
+    steps = np.diff(scores) - np.diff(knots) * (slopes[:, 1:] + slopes[:, :-1]) / 2
+    assert np.abs(steps[np.abs(scores[:, 1:]) < 2.5]).max() < 0.0025
+
+    z = np.linspace(-4.7, 4.7, 471)[:, None]
+    mean = np.average(top.ppf(stats.norm.cdf(z)), weights=stats.norm.pdf(z[:, 0]), axis=0)
+    exact = -k * (np.log1p(ratio) if scheme == "recursive" else ratio) * (numerator == "mse_f")
+    assert np.all(np.abs(mean - exact) < 1e-3 * (top.ppf(0.84) - top.ppf(0.5)))
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
