@@ -17,13 +17,16 @@ import jax
 import numpy as np
 
 from jaxfeval._boundary.arrays import AnyArray, is_host
-from jaxfeval._kernels.mapping import chunk_size
+from jaxfeval._kernels.mapping import LAST_JAX_TRIED, chunk_size
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 PADDED_UP_TO = 16
 """Batches of more series than this keep their length: the work outweighs a compilation."""
+
+ALIGNED_FROM = 1 << 18
+"""Bytes. A smaller array is copied sooner than it is aligned."""
 
 padded_up_to: ContextVar[int] = ContextVar("padded_up_to", default=PADDED_UP_TO)
 """A batched Monte Carlo study raises the limit, so that its many sample sizes share programs."""
@@ -59,9 +62,18 @@ def padded(values: AnyArray, length: int, axis: int = -1) -> AnyArray:
         return values
     shape = list(values.shape)
     shape[axis] = length
-    result = np.zeros(shape, values.dtype)
+    result = _zeros(shape, values.dtype)
     result[tuple(map(slice, values.shape))] = values
     return result
+
+
+def _zeros(shape: Sequence[int], dtype: Any) -> np.ndarray:
+    """`np.zeros`. A large array starts on a multiple of 64 bytes, so XLA reads it in place."""
+    size = math.prod(shape) * dtype.itemsize
+    if size < ALIGNED_FROM:
+        return np.zeros(shape, dtype)
+    memory = np.zeros(size + 64, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % 64)
 
 
 @contextlib.contextmanager
@@ -80,11 +92,20 @@ def _mapped(kernel: Callable[..., Any], batch_axes: int, series: Any, shared: tu
     return mapped(series)
 
 
+def _cpu_options() -> dict[str, Any]:
+    """Compiler options. Only an outermost `jit` may set them, and a NumPy caller's always is."""
+    options: dict[str, Any] = {}
+    if jax.__version_info__[:2] <= LAST_JAX_TRIED:
+        # XLA stops at 256 bits by default. AVX-512 makes refits and draws about a tenth faster.
+        options["xla_cpu_prefer_vector_width"] = 512
+    if jax.__version_info__ < (0, 11):
+        # The older code generator, which later releases lack, compiles in about half the time.
+        options["xla_cpu_use_fusion_emitters"] = False
+    return options
+
+
 _compiled = jax.jit(_mapped, static_argnums=(0, 1))
-# JAX 0.10 still has XLA's older CPU code generator, which compiles in about half the time. Only an
-# outermost `jit` may choose it, and a NumPy caller's always is.
-_OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-_on_host = jax.jit(_mapped, static_argnums=(0, 1), compiler_options=_OLDER_GENERATOR)
+_on_host = jax.jit(_mapped, static_argnums=(0, 1), compiler_options=_cpu_options())
 
 
 def run(
@@ -143,7 +164,12 @@ def _rows(values: np.ndarray, size: int) -> np.ndarray:
 
 
 def _to_numpy(values: jax.Array) -> Any:
-    return np.array(values)[()]
+    view = np.asarray(values)
+    if view.nbytes < ALIGNED_FROM:
+        return view.copy()[()]
+    result = _zeros(view.shape, view.dtype)
+    result[...] = view
+    return result
 
 
 def workers() -> list[Any]:

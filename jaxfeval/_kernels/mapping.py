@@ -14,7 +14,7 @@ CPU_CHUNK_BYTES = 1 << 20
 """About one core's second-level cache."""
 
 LAST_JAX_TRIED = (0, 12)
-"""`as_one_cpu_kernel` leans on XLA's internals. A later JAX gets plain loops until it is tested."""
+"""Some tuning leans on XLA's internals. A later JAX goes without it until it is tested."""
 
 
 def chunk_size(bytes_per_item: int, *, most: int = 1 << 20) -> int:

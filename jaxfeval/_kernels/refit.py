@@ -27,7 +27,7 @@ from jaxfeval._kernels.solve import (
 )
 from jaxfeval._kernels.windows import Windows, parallel_windows, row, scan_windows
 
-CPU_LANES = 64
+CPU_LANES = 32
 """Regressions that a CPU advances together: enough for its vectors, few enough for its cache."""
 
 MapWindows = Callable[..., Array]
@@ -138,7 +138,7 @@ def _paired(target: Array, rows: Array, windows: Windows) -> tuple[Array, Array]
 def on_cpu(regressions: Regressions, windows: Windows, *, gains: bool = False) -> Array:
     """`normal_equations` by a scan over origins, a few regressions at a time."""
     solve = partial(normal_equations, map_windows=scan_windows)
-    lanes = CPU_LANES if regressions.used.shape[1] <= UNROLLED_UP_TO else CPU_LANES // 4
+    lanes = CPU_LANES if regressions.used.shape[1] <= UNROLLED_UP_TO else CPU_LANES // 2
 
     def routine(regressions: Regressions, windows: Windows) -> Array:
         chunk = partial(_along_lanes, solve, windows=windows, gains=gains)
