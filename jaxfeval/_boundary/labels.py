@@ -1,19 +1,26 @@
 """Row labels: dates where the data have them."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.timeline import Timeline
+from jaxfeval._boundary.written_dates import DATE_NAME, FIRST_YEAR, read_labels, read_spans
 
-_YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.: ]*[QqMm]?(\d{1,2})(?:[-/.](\d{1,2})(?:[T ](.*))?)?)?")
-_FIRST_YEAR = 1000
-"""Whole numbers from here on are dates, such as 1954 or 195401; below, they number the rows."""
+_PERIODS = {"Y": 12, "Q": 3, "M": 1}
+_ORIGIN = re.compile(r"origin|cutoff|vintage|made|issue|survey|release|as.?of|forecast", re.I)
+_TARGET = re.compile(r"target|valid|outcome|^ds$", re.I)
 
 
 class Labels:
-    """One label a row, in a NumPy array or a pandas index. Hashable, so a pytree can carry it."""
+    """One label a row, in a NumPy array or a pandas index. Hashable, so a pytree can carry it.
+
+    Whole numbers from 1000 on are dates, such as 1954 or 195401; below, they number the rows.
+    """
 
     __slots__ = ("values",)
 
@@ -50,25 +57,51 @@ class Labels:
 
     def name(self, position: int) -> str:
         """A label as it appears in a sentence."""
-        counted = self.values.dtype.kind in "iu" and self.values[position] < _FIRST_YEAR
+        counted = self.values.dtype.kind in "iu" and self.values[position] < FIRST_YEAR
         return f"row {self.text(position)}" if counted else self.text(position)
 
     def span(self) -> str:
         """The first and last labels."""
         return f"{self.name(0)} to {self.name(-1)}" if len(self) else "no rows"
 
+    def timeline(self) -> Timeline | None:
+        """The rows' dates, or None if the labels are not all dates."""
+        values = self.values
+        if not len(values):
+            return None
+        if getattr(values, "nlevels", 1) > 1:
+            levels = (values.get_level_values(level) for level in range(values.nlevels))
+            dated = (Labels(level).timeline() for level in levels if level.is_unique)
+            return next(filter(None, dated), None)
+        months = None
+        if hasattr(values, "to_timestamp"):
+            months, values = _PERIODS.get(values.freqstr.partition("-")[0]), values.to_timestamp()
+        if values.dtype.kind == "M":
+            stamps = _local_time(values).astype("M8[us]")
+            if np.isnat(stamps).any():
+                return None
+            return Timeline(stamps, months) if months else Timeline.of(stamps)
+        if values.dtype.kind == "f":
+            # In 1954.25 or 1954.1 the digits alone do not tell the period.
+            if not np.all(np.abs(values) < 1e8) or np.any(values % 1):
+                return None
+            values = values.astype(int)
+        if not _is_date(str(values[0])):
+            return None
+        return read_labels(tuple(map(str, values.tolist())))
+
     def times(self) -> np.ndarray | None:
         """Keys that sort the rows in time, or None if the labels do not say when they are."""
         values = self.values
         if hasattr(values, "asi8") and values.dtype.kind in "MO" and values.asi8 is not None:
             return values.asi8
-        values = np.asarray(values)
         if values.dtype.kind == "M":
             return values
         if values.dtype.kind in "iuf":
-            return values if len(values) and values.min() >= _FIRST_YEAR else None
-        keys = [_time_key(value) for value in values]
-        return None if None in keys else np.array(keys)
+            values = np.asarray(values)
+            return values if len(values) and values.min() >= FIRST_YEAR else None
+        timeline = self.timeline()
+        return None if timeline is None else timeline.stamps
 
     def check(self, owner: str) -> None:
         """Refuse labels that are missing or repeated."""
@@ -85,75 +118,137 @@ class Labels:
             if value in seen:
                 raise InputError(
                     f"{owner} repeats the label {self.text(position)}; keep one row for each "
-                    "date, and put several series on a leading batch axis."
+                    "date, say with dates= what dates the rows, or put several series on a "
+                    "leading batch axis."
                 )
             seen.add(value)
 
     def chronological(self) -> tuple[np.ndarray | None, tuple[str, ...]]:
         """The order that sorts the rows oldest first, and a note; None if they are in order."""
         times = self.times()
+        if times is None and len(self) > 2 and self.values.dtype.kind in "OUT":
+            ends = self[np.array([0, -1])].times()
+            if ends is not None and ends[1] < ends[0]:
+                raise InputError(
+                    f"The dates run backwards, from {self.span()}, and not all can be read; write "
+                    "them in one way, or put the oldest row first."
+                )
         if times is None or np.all(times[1:] > times[:-1]):
             return None, ()
         state = "newest first" if np.all(times[1:] < times[:-1]) else "out of order"
         return np.argsort(times, kind="stable"), (f"The dates were {state}, and have been sorted.",)
 
     def gap(self) -> tuple[str, ...]:
-        """A note, if monthly, quarterly or yearly dates skip a period."""
-        values = self.values
-        if str(values.dtype).startswith("period") and values.freqstr[0] in "MQY":
-            ticks = values.asi8
-        elif values.dtype.kind == "M" and getattr(values, "tz", None) is None:
-            ticks = np.asarray(values).astype("datetime64[M]").astype(np.int64)
-        else:
+        """A note, if sorted dates skip a period."""
+        timeline = self.timeline()
+        found = np.flatnonzero([] if timeline is None else timeline.gaps())
+        if not len(found):
             return ()
-        steps = np.diff(ticks)
-        if len(steps) < 2 or steps.min() < 1 or steps.min() == steps.max():
-            return ()
-        at = int(np.argmax(steps > steps.min()))
+        more = f", the first of {len(found):,} gaps" if len(found) > 1 else ""
         return (
-            f"The dates jump from {self.text(at)} to {self.text(at + 1)}, and the rows were taken "
-            "as consecutive periods. Add the missing rows if they are not.",
+            f"The dates jump from {self.text(found[0])} to {self.text(found[0] + 1)}{more}; lags "
+            "and tests take the rows on either side as neighbours.",
         )
 
     def find(self, argument: str, label: Any, *, last: bool = False) -> int:
-        """The row of a label. Part of a date, such as a year, gives its first or `last` row."""
-        texts = [self.text(position) for position in range(len(self))]
-        wanted = Labels([label]).text(0)
-        if wanted in texts:
-            return texts.index(wanted)
-        rows = self._rows_within(label)
-        if len(rows):
-            return int(rows[-1 if last else 0])
-        raise InputError(
-            f"The {argument}, {label!r}, is not among the dates, which run from {self.span()}; "
-            "give one of them, written the same way."
-        )
+        """The row of a label, or else the first row from a date on, or the `last` up to it."""
+        wanted, timeline = Labels([label]).text(0), self.timeline()
+        if timeline is None or self.values.dtype.kind != "M":
+            for position in range(len(self)):
+                if self.text(position) == wanted:
+                    return position
+        rows = set()
+        if timeline is not None:
+            starts, ends = timeline.stamps, timeline.ends
+            for start, end in read_spans(wanted, quarterly=timeline.months == 3):
+                later, earlier = np.flatnonzero(ends > start), np.flatnonzero(starts < end)
+                if len(later) and len(earlier):
+                    rows.add(int(earlier[-1] if last else later[0]))
+        if len(rows) > 1:
+            raise InputError(
+                f"The {argument}, {label!r}, may be {' or '.join(map(self.text, sorted(rows)))}; "
+                "write it in one of those ways."
+            )
+        if not rows:
+            raise InputError(
+                f"The {argument}, {label!r}, is not among the dates, which run from {self.span()}; "
+                "give one of them, written the same way."
+            )
+        return rows.pop()
 
     def between(self, start: Any, end: Any) -> np.ndarray:
         """The rows from one label to another, both included. None leaves an end open."""
         first = 0 if start is None else self.find("start", start)
         last = len(self) - 1 if end is None else self.find("end", end, last=True)
         if last < first:
-            raise InputError(f"The end, {end!r}, comes before the start, {start!r}; swap them.")
+            raise InputError(
+                f"No row lies from the start, {start!r}, to the end, {end!r}; swap them, or widen "
+                "the span."
+            )
         return np.arange(first, last + 1)
 
-    def _rows_within(self, label: Any) -> np.ndarray:
-        values = self.values
-        try:
-            if hasattr(values, "slice_indexer") and hasattr(values, "year"):
-                label = str(label) if isinstance(label, int | np.integer) else label
-                return np.arange(len(values))[values.slice_indexer(label, label)]
-            if values.dtype.kind == "M":
-                date = np.datetime64(str(label))
-                return np.flatnonzero(values.astype(date.dtype) == date)
-        except (KeyError, TypeError, ValueError):
-            pass
-        return np.arange(0)
+
+def _local_time(values: Any) -> np.ndarray:
+    """The wall clock's time. Data of hours keep the first row's offset, and so stay even."""
+    if getattr(values, "tz", None) is None:
+        return np.asarray(values)
+    wall, utc = np.asarray(values.tz_localize(None)), np.asarray(values.tz_convert(None))
+    one_a_day = len(np.unique(wall.astype("M8[D]"))) == len(wall)
+    return wall if one_a_day else utc + (wall[0] - utc[0])
 
 
-def _time_key(value: Any) -> str | None:
-    found = _YEAR_FIRST.fullmatch(str(value).strip())
-    if found is None:
+def remoteness(heading: Any) -> int:
+    """Ranks columns of dates: that of an outcome first, and that of a forecast's making last."""
+    heading = str(heading)
+    if _TARGET.search(heading):
+        return 0
+    return 3 if _ORIGIN.search(heading) else 1 if DATE_NAME.fullmatch(heading) else 2
+
+
+def date_column(columns: Mapping[Any, Any]) -> Any:
+    """The name of the column that dates a table's rows, or None. It may hold numbers, as 195401."""
+    found = {name: _as_dates(name, values) for name, values in columns.items()}
+    times = {name: keys for name, keys in found.items() if keys is not None}
+    ranked = sorted(times, key=remoteness)
+    distinct = [name for name in ranked if len(np.unique(times[name])) == len(times[name])]
+    # Dates that repeat are returned to be refused, but for years that rise beside their quarters.
+    faulty = [
+        name
+        for name in ranked
+        if np.any(times[name][1:] < times[name][:-1])
+        or (times[name].dtype.kind == "M" and np.any(times[name] != times[name][0]))
+    ]
+    return next(iter(distinct + faulty), None)
+
+
+def _as_dates(name: Any, values: Any) -> np.ndarray | None:
+    """Keys that sort a column in time, if it holds dates. Numbers need a heading that says so."""
+    kind = getattr(getattr(values, "dtype", None), "kind", "O")
+    headed = DATE_NAME.fullmatch(str(name))
+    if (kind not in "MOUT" and not headed) or isinstance(values, jax.Array):
         return None
-    year, period, day, rest = found.groups("")
-    return f"{year}{period:0>2}{day:0>2}{rest}"
+    try:
+        first = Labels(values.iloc[:1] if hasattr(values, "iloc") else values[:1]).text(0)
+    except (InputError, IndexError, KeyError, TypeError):
+        return None
+    if first.replace(".", "", 1).isdigit():
+        return _numbered_dates(Labels(values)) if headed and _is_date(first[:4]) else None
+    if kind != "M" and not _is_date(first):
+        return None
+    timeline = Labels(values).timeline()
+    # Where a later label is missing or no date, the column still names the rows.
+    return np.arange(len(values)) if timeline is None else timeline.stamps
+
+
+def _numbered_dates(labels: Labels) -> np.ndarray | None:
+    """Numbers such as 1954.25, which no calendar confirms, count as dates only if in order."""
+    times = labels.times()
+    if times is None:
+        return None
+    times = times.astype(float)
+    in_order = np.all(times[1:] > times[:-1]) or np.all(times[1:] < times[:-1])
+    return times if in_order or labels.timeline() else None
+
+
+def _is_date(text: str) -> bool:
+    return bool(read_spans(text, quarterly=True))

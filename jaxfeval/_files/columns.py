@@ -17,6 +17,7 @@ from jaxfeval._files.cells import (
     POINT_OR_THOUSANDS,
     WORD,
     Cells,
+    matches,
 )
 from jaxfeval._files.grid import Table
 from jaxfeval._files.notes import Notes, listed, quoted
@@ -115,6 +116,15 @@ def _describe(frame: pd.DataFrame, numeric: dict[str, Cells], notes: Notes) -> N
     ):
         if names:
             notes.add(f"{remark}: {listed(names)}.")
+    for name in percent:
+        cells = numeric[name]
+        bare = ~matches(cells.text, ".*%") & (np.abs(cells.value) > 0)
+        if bare.any():
+            notes.add(
+                f"Column {name!r} has percent signs, but not on {quoted(cells.at(bare.argmax()))}; "
+                "check that all its numbers are in percent.",
+                warn=True,
+            )
     floats = frame.select_dtypes("float")
     lowest = floats.min()
     for name in lowest.index[lowest.isin(_SENTINELS)][:1]:

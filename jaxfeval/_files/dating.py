@@ -7,9 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.labels import remoteness
 from jaxfeval._boundary.options import nearest
+from jaxfeval._boundary.written_dates import DATE_NAME, is_year
 from jaxfeval._files import spellings
 from jaxfeval._files.cells import (
     COMMA_OR_THOUSANDS,
@@ -17,39 +20,40 @@ from jaxfeval._files.cells import (
     NUMBER,
     POINT_OR_THOUSANDS,
     WORD,
+    Cells,
     from_text,
     matches,
 )
 from jaxfeval._files.dates import DateColumn, read_dates, read_split_dates
 from jaxfeval._files.grid import Table
 from jaxfeval._files.notes import Notes, listed
-from jaxfeval._files.timeline import gaps, label
+from jaxfeval._files.timeline import label, timeline_of
+
+_FISCAL = ((0, 4), (5, 7))
+"""Where a fiscal year such as 1990/91 has its two years."""
 
 
 def take_dates(
     table: Table, date: Sequence[str] | None, day_first: bool | None, notes: Notes
 ) -> tuple[pd.Index | None, Table]:
     """The dates of the rows, in the file's order, and the table without their columns."""
-    if date and len(date) == 1 and date[0] not in table.columns:
-        date = [name.strip() for name in date[0].split(",", 2)]
+    date = None if date is None else column_names(date, table)
     for name in date or ():
         if name not in table.columns:
             raise InputError(f"date={name!r} is not a column. {nearest(name, table.columns)}")
-    # A spreadsheet's number format turns the year 1959 into 1,959 as well.
-    ungrouped = {
-        name: cells.with_thousands(POINT_OR_THOUSANDS, COMMA_OR_THOUSANDS)
-        for name, cells in table.columns.items()
-        if name in (date or ()) or re.search("(?i)date|year|yyyy", name)
-    }
-    source = dataclasses.replace(table, columns=table.columns | ungrouped)
-    names = _find_columns(source, notes) if date is None else list(date)
+    columns = dict(table.columns)
+    for name, cells in table.columns.items():
+        if name in (date or ()) or re.search("(?i)date|year|yyyy", name):
+            # A spreadsheet's number format turns the year 1959 into 1,959 as well.
+            columns[name] = _respelt(cells.with_thousands(POINT_OR_THOUSANDS, COMMA_OR_THOUSANDS))
+        elif DATE_NAME.fullmatch(name):
+            columns[name] = _respelt(cells)
+    source = dataclasses.replace(table, columns=columns)
+    names = _find_columns(source, notes) if date is None else date
     if not names:
         return None, table
-    columns = [DateColumn(source, name) for name in names]
-    if len(columns) == 1:
-        index = read_dates(columns[0], day_first, notes)
-    else:
-        index = read_split_dates(columns)
+    parts = [DateColumn(source, name) for name in names]
+    index = read_dates(parts[0], day_first, notes) if len(parts) == 1 else read_split_dates(parts)
     if not index.is_unique:
         again = np.argmax(index.duplicated())
         raise InputError(
@@ -62,6 +66,24 @@ def take_dates(
     return index.rename("date"), dataclasses.replace(table, columns=rest)
 
 
+def column_names(date: Sequence[str], table: Table) -> list[str]:
+    """The names in the `date` option, which may be written as "year,quarter"."""
+    if len(date) == 1 and date[0] not in table.columns:
+        return [name.strip() for name in date[0].split(",", 2)]
+    return list(date)
+
+
+def _respelt(cells: Cells) -> Cells:
+    """Under a heading of dates, the spellings that would elsewhere be something else."""
+    if matches(cells.text, r"\d\d?\.(19|20)\d\d").all():
+        return from_text(pc.replace_substring(cells.text, ".", "/"))
+    if len(cells) > 1 and matches(cells.text, r"\d{4}[-/]\d\d").all():
+        first, second = (from_text(pc.utf8_slice_codeunits(cells.text, *at)) for at in _FISCAL)
+        if ((first.value + 1) % 100 == second.value).all():
+            return first
+    return cells
+
+
 def _find_columns(table: Table, notes: Notes) -> list[str]:
     """The column of dates, or the columns of years and their parts, or none."""
     columns, n_rows = table.columns, len(table.lines)
@@ -70,19 +92,31 @@ def _find_columns(table: Table, notes: Notes) -> list[str]:
         return [name for pattern in patterns for name in columns if pattern.fullmatch(name)]
 
     def is_large(name: str) -> bool:
-        return 2 * int((columns[name].value >= 1000).sum()) > columns[name].count(NUMBER, WORD)
+        values = columns[name].value
+        if (np.diff(values) == 1).all() and values[0] < 10_000 and not is_year(values).all():
+            return False  # It counts the rows.
+        return 2 * int((values >= 1000).sum()) > columns[name].count(NUMBER, WORD)
 
-    headed = called(spellings.DATE_NAME)
+    headed = called(DATE_NAME)
     spelt = [name for name, cells in columns.items() if 2 * cells.count(DATE) > n_rows]
     # A date that repeats, such as that of the download, does not date the rows.
-    spelt.sort(key=lambda name: (len(columns[name].text.unique()) < n_rows, name not in headed))
+    spelt.sort(key=lambda name: (len(columns[name].text.unique()) < n_rows, remoteness(name)))
     years = [name for name in called(spellings.YEAR_NAME) if is_large(name)]
     numbered = [name for name in headed if is_large(name) and name not in years]
+    numbered += [
+        name
+        for name in columns
+        if remoteness(name) == 0 and n_rows > 2 and is_large(name) and _runs_evenly(table, name)
+    ]
+    numbered.sort(key=remoteness)
     if spelt and (len(columns[spelt[0]].text.unique()) > 1 or not (years or numbered)):
         if len(spelt) > 1:
             _check_one_calendar(table, spelt)
+            # The date of a forecast's making would pair it with the wrong row of another file.
+            is_doubtful = remoteness(spelt[0]) >= remoteness(spelt[1])
             notes.add(
-                f'The rows are dated by {spelt[0]!r}; for another column, give date="{spelt[1]}".'
+                f'The rows are dated by {spelt[0]!r}; for another column, give date="{spelt[1]}".',
+                warn=is_doubtful and _differ(table, *spelt[:2]),
             )
         return spelt[:1]
     if numbered and (_runs_evenly(table, numbered[0]) or not _has_fractions(table, numbered[0])):
@@ -101,9 +135,26 @@ def _find_columns(table: Table, notes: Notes) -> list[str]:
         notes.add(
             f"The rows were left in the file's order, since {listed(unread)} is not in a known "
             "form of dates, such as 1954-01-31 or 1954Q1.",
-            warn=bool(matches(columns[unread[0]].text, r".*\d\D+\d\d.*").all()),
+            warn=_may_be_dates(columns[unread[0]]),
         )
     return []
+
+
+def _may_be_dates(cells: Cells) -> bool:
+    """Whether cells that were not read as dates might still put the rows in another order."""
+    steps = np.diff(cells.value)
+    if (steps >= 0).all():
+        return False
+    return bool((steps < 0).all() or matches(cells.text, r".*\d\d.*").all())
+
+
+def _differ(table: Table, *names: str) -> bool:
+    """Whether two columns date the rows differently, and not only in other words."""
+    try:
+        first, second = (read_dates(DateColumn(table, name), None, Notes()) for name in names)
+    except InputError:
+        return False
+    return second.is_unique and not first.equals(second)
 
 
 def _check_one_calendar(table: Table, names: list[str]) -> None:
@@ -138,7 +189,7 @@ def _runs_evenly(table: Table, name: str) -> bool:
     if isinstance(index, pd.PeriodIndex):
         return bool((np.diff(index.asi8) == 1).mean() >= 0.7)
     # Any rising number would pass for a spreadsheet's count of days, which leaves a note.
-    return not notes.said and gaps(index).mean() <= 0.3
+    return not notes.said and timeline_of(index).gaps().mean() <= 0.3
 
 
 def _check_upright(table: Table) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.written_dates import DATE_NAME
 from jaxfeval._files import spellings
 from jaxfeval._files.cells import DATE, EMPTY, MISSING, NUMBER, WORD
 from jaxfeval._files.grid import Grid
@@ -68,7 +69,7 @@ def _numbers_dates(grid: Grid, run: np.ndarray, column: int) -> bool:
     if 2 * len(values) <= len(run):
         return False
     headings = grid.take(np.arange(max(run[0] - MAX_HEADER_ROWS, 0), run[0] + 1), column)
-    if any(map(spellings.DATE_NAME.fullmatch, headings.text.to_pylist())):
+    if any(map(DATE_NAME.fullmatch, headings.text.to_pylist())):
         return True
     return bool(2 * np.count_nonzero(np.abs(np.diff(values)) == 1) >= len(values))
 

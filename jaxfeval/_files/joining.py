@@ -4,27 +4,30 @@ import numpy as np
 import pandas as pd
 
 from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.labels import Labels
+from jaxfeval._boundary.timeline import MONTHS_IN
 from jaxfeval._files.notes import Notes, listed
-from jaxfeval._files.timeline import PER_YEAR, PERIODS, describe_gaps, frequency_of, period_step
+from jaxfeval._files.timeline import PERIODS, timeline_of
 
 
 def average(frame: pd.DataFrame, frequency: str, notes: Notes) -> pd.DataFrame:
     """The frame at a lower frequency. A period that the data do not cover is missing."""
     if isinstance(frame.index, pd.RangeIndex):
         raise InputError(f'frequency="{frequency}" needs dates; name them, as in date="month".')
-    own = frequency_of(frame.index)
+    timeline, months = timeline_of(frame.index), MONTHS_IN[frequency]
+    own = timeline.frequency
     if own == frequency:
         return frame
-    if own in PERIODS and PER_YEAR[own] < PER_YEAR[frequency]:
+    if timeline.months and timeline.months > months:
         raise InputError(
             f'The data are {own}, and cannot be made {frequency}; give frequency="{own}".'
         )
-    index, code = frame.index, PERIODS[frequency]
-    periods = index.asfreq(code) if own in PERIODS else index.to_period(code)
+    index, code = frame.index, PERIODS[months]
+    periods = index.asfreq(code) if timeline.months else index.to_period(code)
     numbers = frame.select_dtypes("float")
     groups = numbers.groupby(periods)
-    if own in PERIODS:
-        covered = groups.count() >= PER_YEAR[own] // PER_YEAR[frequency] // period_step(index)
+    if timeline.months:
+        covered = groups.count() >= (timeline.rows_per_year or 0) * months // 12
     else:
         covered = _spans_period(numbers, periods)
     result = groups.mean().where(covered)
@@ -78,15 +81,16 @@ def join(frames: dict[str, pd.DataFrame], notes: Notes) -> pd.DataFrame:
                 f"{first} and {source} cover the same time but share no date; stamp them alike, "
                 'or average both, as with frequency="monthly".'
             )
-    if not notes.warnings and (sentence := describe_gaps(joined.index)):
-        notes.add(sentence, warn=True)
+    if not any(timeline_of(frame.index).gaps().any() for frame in frames.values()):
+        for sentence in Labels(joined.index).gap():
+            notes.add(sentence, warn=True)
     return joined
 
 
 def _check_frequencies(frames: dict[str, pd.DataFrame]) -> None:
-    found = {frequency_of(frame.index): source for source, frame in frames.items()}
+    found = {timeline_of(frame.index).frequency: source for source, frame in frames.items()}
     if len(found) > 1:
-        lowest = next((name for name in PERIODS if name in found), "monthly")
+        lowest = next((name for name in MONTHS_IN if name in found), "monthly")
         each = " and ".join(f"{source} is {name}" for name, source in found.items())
         raise InputError(f'The frequencies differ: {each}. Average them with frequency="{lowest}".')
 

@@ -6,6 +6,7 @@ import unicodedata
 import numpy as np
 
 from jaxfeval._boundary.errors import InputError
+from jaxfeval._boundary.written_dates import DATE_NAME
 from jaxfeval._files import spellings
 from jaxfeval._files.cells import DATE, EMPTY, NUMBER, WORD, Cells
 from jaxfeval._files.extent import MAX_HEADER_ROWS, Shape, find_rows, is_label, same_row
@@ -103,11 +104,11 @@ def _find_header(
             2 * len(texts) >= len(named),
             not (shape.used[0] in shape.valued and spellings.DETAIL_LABEL.fullmatch(label)),
             2 * sum(bool(spellings.UNIT.fullmatch(text)) for text in texts) <= len(texts)
-            or bool(spellings.DATE_NAME.fullmatch(label)),
-            len(texts),
-            words > 0 and any(map(spellings.DATE_NAME.fullmatch, grid.texts(row))),
-            words,
+            or bool(DATE_NAME.fullmatch(label)),
             len(set(texts)),
+            words > 0 and any(map(DATE_NAME.fullmatch, grid.texts(row))),
+            words,
+            len(texts),
             int(np.count_nonzero(grid.kinds[row, shape.used])),
             row,
         )
@@ -150,9 +151,7 @@ def _titles(grid: Grid, top: int | None, body: np.ndarray, notes: Notes) -> list
     overflows = grid.kinds[body, width:].any(axis=1)
     if overflows.any() and (lengths == width + 1).all() and titles[0]:
         # R's write.table gives its row names no heading.
-        dated = first.count(DATE) == len(first) and not any(
-            map(spellings.DATE_NAME.fullmatch, titles)
-        )
+        dated = first.count(DATE) == len(first) and not any(map(DATE_NAME.fullmatch, titles))
         if (dated and grid.separator != ",") or (len(body) > 2 and _is_counter(first.value)):
             return ["", *titles[:-1]]
     if grid.separator == " ":
@@ -186,6 +185,12 @@ def _empty_rows(grid: Grid, body: np.ndarray, shape: Shape, notes: Notes) -> np.
     if len(shape.used) == 1 and len(empty) < len(body) - 1:
         return np.union1d(body, empty)
     notes.add(f"Skipped {len(empty):,} empty rows inside the table, first {grid.place(empty[0])}.")
+    if len(empty) < len(body) / 4 and (body > empty[-1]).sum() <= min(3, len(body) / 4):
+        notes.add(
+            f"The numbers after the empty {grid.place(empty[-1])} were read as observations; if "
+            "they are totals or means, delete them.",
+            warn=True,
+        )
     return body
 
 

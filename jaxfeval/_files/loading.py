@@ -1,7 +1,10 @@
 """From paths to one frame: open each file, tell its kind by its content, and join the results."""
 
+import contextlib
+import dataclasses
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +13,7 @@ from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import nearest
 from jaxfeval._files import binary, delimited
 from jaxfeval._files.columns import to_frame
-from jaxfeval._files.dating import take_dates
+from jaxfeval._files.dating import column_names, take_dates
 from jaxfeval._files.decoding import decode
 from jaxfeval._files.grid import Table
 from jaxfeval._files.joining import average, join, with_prefixes
@@ -27,27 +30,42 @@ _COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\
 
 def load(paths: list[Path], options: Options, prefix: bool) -> tuple[pd.DataFrame, Notes]:
     """The files as one frame, and the notes on them."""
-    notes = Notes()
-    frames = {}
+    own = {path: Notes() for path in paths}
+    tables, frames = {}, {}
     for path in paths:
-        own = notes if len(paths) == 1 else Notes()
-        try:
-            frames[str(path)] = _read(path, options, own)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        if own is not notes:
-            notes.absorb(own, path.name)
-            faults = frames[str(path)].attrs["unreadable"]
-            faults.update({name: f"{path.name}: {fault}" for name, fault in faults.items()})
+        with _naming(path):
+            tables[path] = _table(_content(path), options, own[path])
+    # Files seldom call their dates alike, so a name applies to those that have it.
+    named = [path for path in paths if _has_columns(tables[path], options.date or ())] or paths
+    for path in paths:
+        chosen = options if path in named else dataclasses.replace(options, date=None)
+        with _naming(path):
+            frames[str(path)] = _frame(tables.pop(path), chosen, own[path])
     if len(paths) == 1:
-        return frames[str(paths[0])], notes
+        return frames[str(paths[0])], own[paths[0]]
+    notes = Notes()
+    for path in paths:
+        notes.absorb(own[path], path.name)
+        faults = frames[str(path)].attrs["unreadable"]
+        faults.update({name: f"{path.name}: {fault}" for name, fault in faults.items()})
     if prefix:
         frames = with_prefixes(frames, [path.stem for path in paths])
     return join(frames, notes), notes
 
 
-def _read(path: Path, options: Options, notes: Notes) -> pd.DataFrame:
-    table = _table(_content(path), options, notes)
+@contextlib.contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _has_columns(table: Table, date: tuple[str, ...]) -> bool:
+    return all(name in table.columns for name in column_names(date, table))
+
+
+def _frame(table: Table, options: Options, notes: Notes) -> pd.DataFrame:
     index, table = take_dates(table, options.date, options.day_first, notes)
     if not table.columns:
         raise InputError(

@@ -1,108 +1,31 @@
-"""The frequency of a run of dates, their order and their gaps."""
+"""A frame's index of dates: periods where they are periodic, in order, with gaps reported."""
 
 import numpy as np
 import pandas as pd
 
+from jaxfeval._boundary.labels import Labels
+from jaxfeval._boundary.timeline import Timeline
 from jaxfeval._files.notes import Notes
 
-PERIODS = {"annual": "Y", "quarterly": "Q", "monthly": "M"}
-PER_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12, "weekly": 52}
-
-# Markets close for a day or two; a longer absence is a gap.
-_HOLIDAYS = 2
+PERIODS = {12: "Y", 3: "Q", 1: "M"}
 
 
-def with_frequency(stamps: pd.DatetimeIndex, at_least: str | None = None) -> pd.Index:
-    """Periods, if the stamps are a month, a quarter or a year apart, and otherwise the stamps.
-
-    `at_least` is the period that the dates name by their spelling, if they name one.
-    """
-    ordered = stamps.unique().sort_values()
-    months = np.asarray(12 * ordered.year + ordered.month - 1)
-    days = np.asarray(ordered.day)
-    # Dates on one day of the month, give or take a weekend, are periodic however many are absent.
-    aligned = len(days) > 1 and (np.ptp(days) <= 3 or days.min() >= 26)
-    for period, length in (("Y", 12), ("Q", 3), ("M", 1)):
-        if period == at_least:
-            return stamps.to_period(period)
-        steps, apart = np.diff(months // length), np.diff(months)
-        if not len(steps) or not steps.all():
-            continue
-        if (aligned and not (apart % length).any()) or (
-            len(steps) > 3 and (steps == 1).mean() >= 0.8 and np.median(apart) == length
-        ):
-            return stamps.to_period(period)
-    return stamps
+def as_index(stamps: np.ndarray, at_least: int | None = None) -> pd.Index:
+    """The dates as `Timeline.of` takes them: as periods, or as they are."""
+    months, index = Timeline.of(stamps, at_least).months, pd.DatetimeIndex(stamps)
+    return index if months is None else index.to_period(PERIODS[months])
 
 
-def _days(index: pd.DatetimeIndex) -> np.ndarray:
-    return index.tz_localize(None).to_numpy().astype("datetime64[D]")
-
-
-def _steps(index: pd.DatetimeIndex) -> np.ndarray:
-    return np.diff(index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
-
-
-def frequency_of(index: pd.Index) -> str:
-    """A word for the spacing of sorted dates."""
-    if isinstance(index, pd.PeriodIndex):
-        return {code: name for name, code in PERIODS.items()}[index.freqstr[0]]
-    step = np.median(_steps(index)) if len(index) > 1 else 1
-    if step < 0.9:
-        return "intraday"
-    return "daily" if step <= 3 else "weekly" if 6 <= step <= 8 else "irregular"
-
-
-def period_step(index: pd.PeriodIndex) -> int:
-    """How many periods lie between rows: 2 for half-years, which are held as quarters."""
-    steps = np.diff(index.asi8)
-    return int(steps.min()) if len(steps) > 2 else 1
-
-
-def rows_per_year(index: pd.Index) -> float | None:
-    """How many of the sorted dates make a year, where the calendar decides that."""
-    step = period_step(index) if isinstance(index, pd.PeriodIndex) else 1
-    count = PER_YEAR.get(frequency_of(index))
-    return count / step if count else None
-
-
-def absent_weekdays(index: pd.Index) -> np.ndarray | None:
-    """For daily dates without weekends, the weekdays absent between each date and the next."""
-    if frequency_of(index) not in ("daily", "intraday") or not np.is_busday(_days(index)).all():
-        return None
-    days = _days(index)
-    return np.maximum(np.busday_count(days[:-1], days[1:]) - 1, 0)
-
-
-def gaps(index: pd.Index) -> np.ndarray:
-    """For each of the sorted dates but the first, whether rows are absent before it."""
-    if isinstance(index, pd.PeriodIndex):
-        return np.diff(index.asi8) > period_step(index)
-    steps = _steps(index)
-    if not len(steps):
-        return np.zeros(0, bool)
-    long = steps > 1.5 * np.quantile(steps, 0.5, method="lower")
-    absent = absent_weekdays(index)
-    if absent is None:
-        return long
-    return np.where(np.diff(_days(index)).astype(int) == 0, long, absent > _HOLIDAYS)
+def timeline_of(index: pd.Index) -> Timeline:
+    """The timeline of an index that the reader made."""
+    timeline = Labels(index).timeline()
+    assert timeline is not None
+    return timeline
 
 
 def label(date: object) -> str:
     """A date as a message shows it."""
-    return str(date).removesuffix(" 00:00:00")
-
-
-def describe_gaps(index: pd.Index) -> str | None:
-    """A sentence on the gaps in sorted dates, if they have any."""
-    found = np.flatnonzero(gaps(index))
-    if not len(found):
-        return None
-    count = "a gap" if len(found) == 1 else f"{len(found):,} gaps, the first"
-    return (
-        f"The dates have {count} between {label(index[found[0]])} and "
-        f"{label(index[found[0] + 1])}; lags and tests take the rows on either side as neighbours."
-    )
+    return Labels([date]).text(0)
 
 
 def in_order(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
@@ -116,10 +39,11 @@ def in_order(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 def note_gaps(index: pd.Index, notes: Notes) -> None:
     """Warn of gaps in sorted dates, and note the weekdays that pass for holidays."""
-    if sentence := describe_gaps(index):
+    for sentence in Labels(index).gap():
         notes.add(sentence, warn=True)
-    absent = absent_weekdays(index)
-    if absent is not None and (holidays := (absent > 0) & ~gaps(index)).any():
+    timeline = timeline_of(index)
+    absent = timeline.absent_weekdays()
+    if absent is not None and (holidays := (absent > 0) & ~timeline.gaps()).any():
         notes.add(
             f"Weekdays without a row were taken as holidays, not gaps: {absent[holidays].sum():,}, "
             f"the first after {label(index[np.argmax(holidays)])}."

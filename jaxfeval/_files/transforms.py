@@ -8,7 +8,9 @@ import numpy as np
 
 from jaxfeval._boundary.arrays import refuse_tracers
 from jaxfeval._boundary.errors import InputError, warn
+from jaxfeval._boundary.labels import Labels, date_column
 from jaxfeval._boundary.options import choice, nearest, require, whole
+from jaxfeval._boundary.timeline import Timeline
 from jaxfeval._files.notes import Notes, listed
 
 if TYPE_CHECKING:
@@ -24,6 +26,11 @@ class _Recipe:
     differences: int = 0
     annualized: bool = False
     scale: int = 1
+    lag: bool = False
+
+    @property
+    def looks_back(self) -> bool:
+        return self.ratio or self.lag or self.differences > 0
 
 
 _RECIPES = {
@@ -37,6 +44,7 @@ _RECIPES = {
     "annualized_growth": _Recipe(ratio=True, annualized=True, scale=100),
     "log_growth": _Recipe(log=True, differences=1, scale=100),
     "annualized_log_growth": _Recipe(log=True, differences=1, annualized=True, scale=100),
+    "lag": _Recipe(lag=True),
 }
 # McCracken and Ng (2016), appendix.
 _CODES = dict(enumerate([*list(_RECIPES.values())[:6], _Recipe(ratio=True, differences=1)], 1))
@@ -62,12 +70,13 @@ def transform(
     how
         A transformation, or a mapping from columns to theirs: "level", "log", "diff", "diff2",
         "log_diff" or "log_diff2"; in percent, "growth", "log_growth", "annualized_growth" or
-        "annualized_log_growth"; one of FRED-MD's codes, 1 to 7; or "fred", for the code that the
-        file gave each column.
+        "annualized_log_growth"; "lag", which moves forecasts from the date they were made to that
+        of their outcome; one of FRED-MD's codes, 1 to 7; or "fred", for the code that the file
+        gave each column.
     columns
         The columns to transform, if `how` is no mapping. By default, all numeric ones.
     periods
-        The rows that a difference or growth rate spans: 12 compares a month with a year before.
+        The rows that a change or a lag spans: 12 compares a month with a year before.
     periods_per_year
         The rows in a year, for annualised rates. Annual, quarterly, monthly and weekly dates
         show it themselves.
@@ -92,8 +101,6 @@ def transform(
     """
     refuse_tracers("transform", frame)
     pd = require("pandas", extra="files", purpose="Transforming a frame")
-    from jaxfeval._files.timeline import label
-
     if not isinstance(frame, pd.DataFrame):
         raise InputError(
             f"frame cannot be a {type(frame).__name__}; give a pandas DataFrame, as read_table, "
@@ -104,8 +111,10 @@ def transform(
         raise InputError(f"frame has more than one column called {listed(repeated)}; rename them.")
     periods = whole("periods", periods, 1)
     notes = Notes()
-    recipes, unknown = _recipes(frame, how, columns, notes)
-    frame, dates = _in_time_order(frame, notes)
+    dated = date_column(dict(frame.items())) if frame.index.dtype.kind in "iu" else None
+    recipes, unknown = _recipes(frame, how, columns, dated, notes)
+    frame, labels = _in_time_order(frame, dated, notes)
+    dates = labels.timeline()
     spanned = _spanned(dates, len(frame), periods)
     if periods_per_year is not None:
         per_year = float(whole("periods_per_year", periods_per_year, 1))
@@ -117,13 +126,12 @@ def transform(
         if (fault := _fault(values, recipe, periods)) is not None:
             row, cause = fault
             raise InputError(
-                f"Column {name!r} is {values[row]:g} at {label(frame.index[row])}, {cause}; "
+                f"Column {name!r} is {values[row]:g} at {labels.name(row)}, {cause}; "
                 'choose another transformation, such as "diff", or leave out those rows.'
             )
         result[name] = _apply(values, recipe, periods, spanned, per_year / periods)
-    is_lagged = any(recipe.ratio or recipe.differences for recipe in recipes.values())
-    if is_lagged and not spanned[periods:].all():
-        first = label(frame.index[periods + np.argmin(spanned[periods:])])
+    if any(recipe.looks_back for recipe in recipes.values()) and not spanned[periods:].all():
+        first = labels.name(periods + int(np.argmin(spanned[periods:])))
         notes.add(f"Changes across a gap in the dates are missing, first at {first}.")
     transformed = pd.DataFrame(result, index=frame.index).rename_axis(columns=frame.columns.name)
     # A code describes the raw series: applying it to a transformed one would be a silent error.
@@ -137,7 +145,9 @@ def transform(
     return transformed
 
 
-def _recipes(frame: Any, how: Any, columns: Any, notes: Notes) -> tuple[dict[Any, _Recipe], list]:
+def _recipes(
+    frame: Any, how: Any, columns: Any, dated: Any, notes: Notes
+) -> tuple[dict[Any, _Recipe], list]:
     """The recipe for each column to transform, and the columns to leave out."""
     codes = frame.attrs.get("transform_codes", {})
     unknown = []
@@ -150,6 +160,7 @@ def _recipes(frame: Any, how: Any, columns: Any, notes: Notes) -> tuple[dict[Any
     else:
         unreadable = frame.attrs.get("unreadable", {})
         names = [k for k, dtype in frame.dtypes.items() if dtype.kind in "iuf" or k in unreadable]
+        names = [name for name in names if name != dated]
         if isinstance(how, str) and how == "fred" and any(name in codes for name in names):
             unknown = [name for name in names if codes.get(name, 1) not in _CODES]
             if unknown:
@@ -181,48 +192,31 @@ def _recipe(name: Any, how: Any, codes: Mapping[Any, int]) -> _Recipe:
     return _CODES[codes[name]]
 
 
-def _in_time_order(frame: Any, notes: Notes) -> tuple[Any, Any]:
-    """The frame with its oldest row first, and its dates, as periods if they are, or None."""
-    import pandas as pd
-
-    from jaxfeval._files.timeline import in_order, with_frequency
-
-    if not isinstance(frame.index, pd.PeriodIndex | pd.DatetimeIndex):
-        for name, dtype in frame.dtypes.items():
-            if dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
-                raise InputError(
-                    f"frame has its dates in a column; index it with set_index({name!r})."
-                )
-        if frame.index.nlevels > 1:
-            raise InputError("frame has an index of several levels; give one row a date.")
-        return frame, None
-    if frame.index.hasnans or not frame.index.is_unique:
-        raise InputError("frame has missing or repeated dates; give one row a date.")
-    frame = in_order(frame, notes)
-    stamps = frame.index
-    if isinstance(stamps, pd.PeriodIndex):
-        if stamps.freqstr.partition("-")[0] in ("Y", "Q", "M"):
-            return frame, stamps
-        stamps = stamps.to_timestamp()
-    return frame, with_frequency(stamps.tz_localize(None))
+def _in_time_order(frame: Any, dated: Any, notes: Notes) -> tuple[Any, Labels]:
+    """The frame with its oldest row first, and the labels of its rows."""
+    if frame.index.nlevels > 1:
+        raise InputError("frame has an index of several levels; give one row a date.")
+    index = frame.index if dated is None else frame.set_index(dated).index
+    labels = Labels(index)
+    if labels.times() is not None and (index.hasnans or not index.is_unique):
+        raise InputError("frame has missing or repeated dates; index it by one date a row.")
+    order, said = labels.chronological()
+    notes.said += said
+    return (frame, labels) if order is None else (frame.iloc[order], labels[order])
 
 
-def _spanned(dates: Any, n_rows: int, periods: int) -> np.ndarray:
+def _spanned(dates: Timeline | None, n_rows: int, periods: int) -> np.ndarray:
     """Whether each row has one `periods` before it, with no gap between them."""
-    from jaxfeval._files.timeline import gaps
-
     stretch = np.zeros(n_rows)
     if dates is not None:
-        stretch[1:] = np.cumsum(gaps(dates))
+        stretch[1:] = np.cumsum(dates.gaps())
     spanned = np.zeros(n_rows, bool)
     spanned[periods:] = stretch[periods:] == stretch[: max(n_rows - periods, 0)]
     return spanned
 
 
-def _per_year(dates: Any) -> float:
-    from jaxfeval._files.timeline import rows_per_year
-
-    if dates is None or (count := rows_per_year(dates)) is None:
+def _per_year(dates: Timeline | None) -> float:
+    if dates is None or (count := dates.rows_per_year) is None:
         raise InputError(
             "An annualised rate needs the number of rows in a year, which the frame's dates do "
             "not show; give it, as in periods_per_year=252."
@@ -266,4 +260,4 @@ def _apply(
         values = (values / earlier(values)) ** power - 1
     for _ in range(recipe.differences):
         values = values - earlier(values)
-    return recipe.scale * values
+    return recipe.scale * (earlier(values) if recipe.lag else values)

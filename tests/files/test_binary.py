@@ -1,6 +1,7 @@
 """Workbooks, Parquet and Stata."""
 
 import datetime
+import pathlib
 import zipfile
 
 import numpy as np
@@ -91,3 +92,11 @@ def test_parquet_with_nullable_and_categorical_columns(tmp_path):
     data.set_axis([7, 3]).to_parquet(tmp_path / "t.parquet")
     expected = pd.DataFrame({"n": [1, np.nan], "g": ["a", None]})
     pd.testing.assert_frame_equal(jfe.read_table(tmp_path / "t.parquet"), expected)
+
+
+def test_excel_97_workbook():
+    """The file, written with xlwt, has a title, dates newest first, whole numbers and an #N/A."""
+    frame = jfe.read_table(pathlib.Path(__file__).with_name("excel_97.xls"))
+    expected = {"prévu": [1.125, 2.125, 3.125], "n": [1000, np.nan, 3000]}
+    months = pd.period_range("2020-01", periods=3, freq="M", name="date")
+    pd.testing.assert_frame_equal(frame, pd.DataFrame(expected, months), check_exact=True)

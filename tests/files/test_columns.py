@@ -21,7 +21,8 @@ def column(cells, separator=";"):
         (["1 234,5", "1\u00a0234,5", "1\u202f234", "1'234.5"], [1234.5, 1234.5, 1234, 1234.5]),
         (["\u22121.5", "(1.5)", "1.5-", "+1.5", "-$1.5"], [-1.5, -1.5, -1.5, 1.5, -1.5]),
         (["1e-3", "1,5E+02", ".5", "5."], [0.001, 150, 0.5, 5]),
-        (["5.5%", "\uff11\uff12", "TRUE", "-Inf"], [5.5, 12, 1, -np.inf]),
+        (["5.5%", "0", "-2 %"], [5.5, 0, -2]),
+        (["\uff11\uff12", "TRUE", "-Inf"], [12, 1, -np.inf]),
         (["0.1", "0.30000000000000004", "5e-324"], [0.1, 0.1 + 0.2, 5e-324]),
     ],
 )
@@ -87,3 +88,8 @@ def test_numeric_missing_mark_is_noted_and_can_be_given(read):
     text = column(["1.5", "-99.99"])
     assert 'na_values="-99.99"' in read(text).attrs["notes"][0]
     np.testing.assert_array_equal(read(text, na_values=-99.99)["x"], [1.5, np.nan])
+
+
+def test_percent_signs_on_some_numbers_only_warn(read):
+    with pytest.warns(jfe.InferenceWarning, match="not on '0.06'"):
+        read(column(["5%", "0.06"]))

@@ -50,6 +50,10 @@ def test_full_dates(read, index, spelling):
         ],
         (MONTHS, lambda p: f"{p.month}/1/{p.year}"),
         (MONTHS, lambda p: f"{p.year}m{p.month}"),
+        (MONTHS, lambda p: p.strftime("%m.%Y")),
+        (QUARTERS, lambda p: f"{p.quarter}. Quartal {p.year}"),
+        (QUARTERS[::2], lambda p: f"{p.year}H{(p.quarter + 1) // 2}"),
+        (YEARS, lambda p: f"{p.year}/{(p.year + 1) % 100}"),
         (MONTHS, lambda p: p.year + p.month / 100),
         (MONTHS, lambda p: round(p.year + (p.month - 1) / 12, 3)),
         (MONTHS, lambda p: p.end_time.date()),
@@ -142,14 +146,14 @@ def test_repeated_date_names_both_lines(read):
 )
 def test_gap_warns_and_is_noted(read, index):
     assert read(table(index)).attrs["notes"] == ()
-    with pytest.warns(jfe.InferenceWarning, match="a gap between"):
+    with pytest.warns(jfe.InferenceWarning, match="The dates jump"):
         frame = read(table(index.delete(4)))
     assert str(index[5]).removesuffix(" 00:00:00") in frame.attrs["notes"][0]
 
 
 def test_holiday_is_noted_and_a_missing_week_warns(read):
     assert "holidays" in read(table(DAYS.delete(4))).attrs["notes"][0]
-    with pytest.warns(jfe.InferenceWarning, match="between 1999-12-24 and 2000-01-03"):
+    with pytest.warns(jfe.InferenceWarning, match="from 1999-12-24 to 2000-01-03"):
         read(table(DAYS.delete(range(5, 10))))
 
 
@@ -166,3 +170,46 @@ def test_iso_weeks_are_their_mondays(read):
 def test_unknown_spelling_warns(read):
     with pytest.warns(jfe.InferenceWarning, match="not in a known form of dates"):
         assert list(read(table(["FY19/20", "FY20/21"]))["date"]) == ["FY19/20", "FY20/21"]
+
+
+@pytest.mark.parametrize("spelling", ["%y-%m-%d", "%y.%m.%d", "%y/%m/%d"])
+@pytest.mark.parametrize("step", ["B", "MS"])
+def test_two_digit_years_may_come_first(read, spelling, step):
+    dates = pd.date_range("2011-01-01", periods=45, freq=step, unit="us")
+    check(read(table(dates.strftime(spelling))), dates if step == "B" else dates.to_period("M"))
+
+
+@pytest.mark.parametrize("index", [MONTHS, pd.date_range("2019", periods=365, unit="us")])
+def test_days_and_months_that_a_spreadsheet_swapped_are_put_back(read, index):
+    stamps = index.to_timestamp() if index is MONTHS else index
+    text = table(day.strftime("%Y-%d-%m" if day.day <= 12 else "%m/%d/%Y") for day in stamps)
+    with pytest.warns(jfe.InferenceWarning, match="swapped days and months"):
+        check(read(text), index)
+
+
+@pytest.mark.parametrize("heading", ["obs", "time", "period", "day"])
+def test_a_long_row_counter_is_no_date(read, heading):
+    assert read(table(range(1, 2500), heading))[heading].tolist() == list(range(1, 2500))
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%Y%m"])
+@pytest.mark.parametrize("header", ["forecast_date;target_date", "origin;target", "cutoff;ds"])
+def test_forecasts_are_dated_by_their_target_and_not_their_origin(read, header, spelling):
+    rows = [f"{(p - 3).strftime(spelling)};{p.strftime(spelling)}" for p in MONTHS]
+    check(read(table(rows, header))[["x"]], MONTHS)
+
+
+def test_two_columns_of_dates_warn_if_their_names_do_not_choose(read):
+    with pytest.warns(jfe.InferenceWarning, match='give date="b"'):
+        read(table([f"{p};{p + 1}" for p in MONTHS], "a;b"))
+
+
+def test_local_midnights_saved_in_utc_warn(read):
+    with pytest.warns(jfe.InferenceWarning, match="one period early"):
+        read(table(MONTHS.to_timestamp().tz_localize("CET").tz_convert("UTC")))
+
+
+def test_unread_dates_that_may_run_backwards_warn(read):
+    for dates in (["10-Dec", "10-Nov"], [162, 161, 160]):
+        with pytest.warns(jfe.InferenceWarning, match="left in the file's order"):
+            read(table(dates))

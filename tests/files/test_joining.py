@@ -56,7 +56,7 @@ def test_column_that_two_files_repeat_is_kept_once(save):
 
 def test_gap_between_files_warns(save):
     later = save("date,r\n2021Q2,1\n2021Q3,2\n", "b.csv")
-    with pytest.warns(jfe.InferenceWarning, match="between 2020Q3 and 2021Q2"):
+    with pytest.warns(jfe.InferenceWarning, match="from 2020Q3 to 2021Q2"):
         jfe.read_table([save(QUARTERLY), later])
 
 
@@ -70,3 +70,11 @@ def test_weeks_stamped_on_different_days_are_refused(save):
 def test_file_without_dates_cannot_be_joined(save):
     with pytest.raises(jfe.InputError, match=r"b\.csv has no dates"):
         jfe.read_table([save(QUARTERLY), save("x\n1\n2\n", "b.csv")])
+
+
+def test_a_named_column_of_dates_need_not_be_in_every_file(save):
+    made = save("a,b,f\n2019Q4,2020Q1,7\n2020Q1,2020Q2,8\n", "f.csv")
+    paths = [save(QUARTERLY, "q.csv"), made]
+    np.testing.assert_array_equal(jfe.read_table(paths, date="b")["f"], [7, 8, np.nan])
+    with pytest.raises(jfe.InputError, match="'c' is not a column"):
+        jfe.read_table(paths, date="c")

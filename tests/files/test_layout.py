@@ -47,6 +47,7 @@ FORMS = {
     "units": lines(HEADER, "month,percent,percent", ROWS),
     "units in brackets": lines(HEADER, ",(bn),(index)", ROWS),
     "group names": lines(",Outcomes,Forecasts", TEXT),
+    "one name over all": lines("date,GDP,GDP", ",actual,prévu", ROWS),
     "details with numbers": lines("Unit:,Percent,Percent", "Multiplier:,1,1", TEXT),
     "details below the header": lines(HEADER, "factors,0,1", "Source,BLS,Fed", ROWS),
     "empty rows": lines("", ",,", HEADER, "", ROWS[:2], ",,", "  ", ROWS[2:], ",,", ""),
@@ -177,3 +178,8 @@ def test_last_row_cut_short_warns(read):
 def test_broken_file_gets_its_cause(read, content, message):
     with pytest.raises(jfe.InputError, match=message):
         read(content)
+
+
+def test_an_unlabelled_last_row_that_stands_apart_warns(read):
+    with pytest.warns(jfe.InferenceWarning, match="after the empty line 7.*totals or means"):
+        read(lines(NAMES, VALUES, "", "3.25,1.66"))

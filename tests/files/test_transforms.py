@@ -17,6 +17,7 @@ FORMULAS = {
     ("log_diff", 5): np.log(RATIO),
     ("log_diff2", 6): LOG - 2 * LOG.shift() + LOG.shift(2),
     (7,): RATIO.diff(),
+    ("lag",): X.shift(),
     ("growth",): 100 * X.pct_change(),
     ("annualized_growth",): 100 * (RATIO**12 - 1),
     ("log_growth",): 100 * np.log(RATIO),
@@ -86,7 +87,6 @@ def test_too_few_rows_give_missing_values(n_rows):
         (FRAME, {"group": "log"}, "holds text"),
         (FRAME, "fred", "has no code"),
         (FRAME.reset_index(drop=True), "annualized_growth", "periods_per_year="),
-        (FRAME.reset_index(), "diff", "set_index"),
         (FRAME.iloc[[0, 0, 1]], "diff", "repeated dates"),
         (X.to_numpy(), "diff", "give a pandas DataFrame"),
     ],
@@ -114,3 +114,17 @@ def test_fred_files_transform_whole(shared_data):
     np.testing.assert_allclose(found["CPIAUCSL"], np.log(monthly["CPIAUCSL"]).diff().diff())
     with pytest.warns(jfe.InferenceWarning, match="CUSR0000SAS"):
         assert jfe.transform(jfe.read_table(shared_data / "fred-qd.csv"), "fred").shape[1] == 244
+
+
+@pytest.mark.parametrize("in_index", [False, True])
+@pytest.mark.parametrize(
+    "dates",
+    [X.index.strftime("%m/28/%Y"), X.index.strftime("%Y%m").astype(int), X.index.to_timestamp()],
+    ids=["text", "numbers", "stamps"],
+)
+def test_dates_of_any_kind_give_the_order_the_gaps_and_the_year(dates, in_index):
+    frame = pd.DataFrame({"date": dates, "x": X.to_numpy()}).iloc[[5, 4, 3, 1, 0]]
+    found = jfe.transform(frame.set_index("date") if in_index else frame, "annualized_log_growth")
+    expected = 1200 * LOG.drop(X.index[2]).reindex(X.index).diff().drop(X.index[2])
+    np.testing.assert_allclose(found["x"], expected)
+    assert list(found.index if in_index else found["date"]) == list(dates.delete(2))
