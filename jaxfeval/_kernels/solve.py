@@ -3,13 +3,14 @@
 `bilinear` takes its batch on trailing axes, so that every operation runs along contiguous lanes.
 """
 
+import itertools
 from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxfeval._kernels.padding import divide, epsilon
+from jaxfeval._kernels.padding import along_rows, divide, epsilon, masked
 from jaxfeval._kernels.windows import row
 
 UNROLLED_UP_TO = 12
@@ -83,23 +84,43 @@ def _unrolled(
 
 
 def _looped(left: Array, matrix: Array, right: Array, ridge: Array, invert: Invert) -> Array:
-    k, system = len(matrix), jnp.concatenate([matrix, right], axis=1)
-    scales = jnp.stack([system[i, i] for i in range(k)]) + ridge
+    """Left of its diagonal, a row keeps the multiples of earlier columns that were taken from it.
+
+    They give the exact size of what cancelled in its pivot. The estimate in `_unrolled` doubles
+    with each lag of a persistent series, and would cast doubt on every long autoregression.
+    """
+    k, system = len(matrix), jnp.concatenate([matrix, right, left[:, None]], axis=1)
+    squares = jnp.stack([matrix[i, i] for i in range(k)]) + ridge
+    column = along_rows(jnp.arange(system.shape[1], dtype=jnp.int32), left)
 
     def eliminate(state: tuple[Array, ...], i: Array) -> tuple[tuple[Array, ...], None]:
-        system, left, scales, total = state
-        above = row(system, i)
-        reciprocal = invert(row(above, i) + row(ridge, i), row(scales, i))
-        factors = above[:k] * reciprocal[None]
-        return (
-            system - factors[:, None] * above[None],
-            left - factors * row(left, i)[None],
-            scales + factors * factors * row(scales, i)[None],
-            total + (row(left, i) * reciprocal)[None] * above[k:],
-        ), None
+        system, above, factors, total = state
+        finished = k - len(system)
+        system = jnp.where((column == i - 1)[None], 0, system) - factors[:, None] * above[None]
+        own = row(system, i - finished)
+        above = jnp.where(column == i, 1, own)
+        scale = _sum_by_halves(masked(above[:k] ** 2 * squares, i + 1))
+        reciprocal = invert(row(own, i) + row(ridge, i), lax.stop_gradient(scale))
+        total += (own[-1] * reciprocal)[None] * own[k:-1]
+        return (system, above, own[finished:k] * reciprocal[None], total), None
 
-    start: tuple[Array, ...] = (system, left, scales, jnp.zeros_like(system[0, k:]))
-    return lax.scan(eliminate, start, jnp.arange(k, dtype=jnp.int32))[0][-1]
+    above, factors, total = (jnp.zeros_like(x) for x in (system[0], left, system[0, k:-1]))
+    # Cutting off the finished rows now and then saves up to half of a large system's work.
+    stages = min(1 + k // 20, 4)
+    for start, stop in itertools.pairwise(k * stage // stages for stage in range(stages + 1)):
+        steps = jnp.arange(start, stop, dtype=jnp.int32)
+        state: tuple[Array, ...] = system, above, factors, total
+        system, above, factors, total = lax.scan(eliminate, state, steps)[0]
+        system, factors = system[stop - start :], factors[stop - start :]
+    return total
+
+
+def _sum_by_halves(values: Array) -> Array:
+    """The sum over rows, with no reduction, which `as_one_cpu_kernel` does not allow."""
+    while len(values) > 1:
+        half = len(values) // 2
+        values = jnp.concatenate([values[:half] + values[half : 2 * half], values[2 * half :]])
+    return values[0]
 
 
 def solve_symmetric(

@@ -28,6 +28,18 @@ def test_batched_solve_equals_the_scan(scheme):
         np.testing.assert_allclose(parallel, scanned, atol=1e-11)
 
 
+@pytest.mark.parametrize("path", [refit.on_cpu, refit.in_parallel])
+def test_many_lags_of_a_random_walk_need_no_orthogonal_refit(path):
+    """A doubtful window would be NaN here."""
+    walk = np.random.default_rng(3).normal(size=200).cumsum()
+    lags = np.lib.stride_tricks.sliding_window_view(walk[:-1], 40)[:, ::-1]
+    X, y = np.column_stack([np.ones(160), lags]), walk[40:]
+    regressions = refit.Regressions(y[None], X[None], np.ones((1, 41), bool))
+    found = jax.jit(path)(regressions, Windows(np.int32(150), np.int32(10), "rolling", 1, 10))
+    fits = [X[i + 150] @ np.linalg.lstsq(X[i : i + 150], y[i : i + 150])[0] for i in range(10)]
+    np.testing.assert_allclose(found[0, :, 0], fits, atol=1e-10, rtol=0)
+
+
 @pytest.mark.parametrize("scheme", ["recursive", "rolling"])
 def test_parallel_bootstrap_errors_equal_the_scan(scheme):
     rng = np.random.default_rng(1)
