@@ -9,19 +9,17 @@ from typing import Any
 import numpy as np
 
 from jaxfeval._boundary.arrays import refuse_tracers
-from jaxfeval._boundary.dispatch import bind
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.labels import Labels
 from jaxfeval._boundary.options import probability, require
 from jaxfeval._boundary.tables import number, pvalue_text
 from jaxfeval._forecasts.forecasts import Forecasts
-from jaxfeval._forecasts.samples import on_samples
 from jaxfeval._hypotheses.confidence_set import ConfidenceSet
 from jaxfeval._hypotheses.fluctuation import FluctuationResult
 from jaxfeval._hypotheses.result import TestResult
 from jaxfeval._inference.distribution import Distribution
-from jaxfeval._inference.losses import resolve_loss, scored
-from jaxfeval._kernels.losses import loss_matrix
+from jaxfeval._inference.losses import resolve_loss
+from jaxfeval._report.losses import period_losses
 from jaxfeval._simulation.results import Simulation
 
 __all__ = [
@@ -35,8 +33,10 @@ __all__ = [
 ]
 
 Axes = Any
-MOST_NAMED = 10
-"""Lines beyond this many are grey and have no entry in the legend."""
+MOST_NAMED = 9
+"""Rivals beyond this many are grey and unnamed: with the benchmark, the colours run out."""
+MOST_INSIDE = 4
+"""A longer legend would hide the lines, and stands beside the axes."""
 GUIDE = {"color": "0.35", "linewidth": 0.8}
 
 
@@ -47,9 +47,9 @@ def forecasts(forecasts: Forecasts, *, ax: Axes = None) -> Axes:
     ax = _axes(ax)
     time = _time(forecasts._about.labels, len(forecasts.actual))
     (actual,) = ax.plot(time, forecasts.actual, color="black", linewidth=1.4)
-    lines = _lines(
-        ax, time, np.asarray(forecasts.predictions), forecasts.names, np.asarray(forecasts.mse)
-    )
+    paths, names = np.asarray(forecasts.predictions), forecasts.names
+    lines = [(ax.plot(time, paths[:, 0], color="C0", linewidth=1.1)[0], names[0])]
+    lines += _lines(ax, time, paths[:, 1:], names[1:], np.asarray(forecasts.mse)[1:])
     specification = forecasts._about.specification
     _label(
         ax, "Forecasts and outcomes", None, None if specification is None else specification.target
@@ -65,14 +65,13 @@ def cumulative_loss_difference(
     _one_series(forecasts.actual.ndim > 1)
     if len(forecasts.names) < 2:
         raise InputError("A loss difference needs two models; give the benchmark and a rival.")
-    chosen, count = resolve_loss(loss), len(forecasts.actual)
-    values, function = scored(forecasts, chosen)
-    losses, unit = map(np.asarray, on_samples(bind(loss_matrix, loss=function), values))
-    paths = unit * np.cumsum(losses[:count, :1] - losses[:count, 1:], axis=0)
+    chosen = resolve_loss(loss)
+    losses = period_losses(forecasts, chosen)
+    paths = np.cumsum(losses[:, :1] - losses[:, 1:], axis=0)
     ax = _axes(ax)
     ax.axhline(0, **GUIDE)
-    time = _time(forecasts._about.labels, count)
-    lines = _lines(ax, time, paths, forecasts.names[1:], -paths[-1], first_colour=1)
+    time = _time(forecasts._about.labels, len(paths))
+    lines = _lines(ax, time, paths, forecasts.names[1:], np.asarray(forecasts.mse)[1:])
     title = f"Cumulative gain over {forecasts.names[0]} (rising: the rival is better)"
     _label(ax, title, None, chosen.name)
     return _legend(ax, lines)
@@ -122,7 +121,7 @@ def fluctuation(result: FluctuationResult, *, ax: Axes = None) -> Axes:
     ax, labels = _axes(ax), Labels(result.dates)
     paths = np.asarray(result.path).reshape(len(result.names) - 1, -1).T
     ax.axhline(0, **GUIDE)
-    lines = _lines(ax, _time(labels, len(paths)), paths, result.names[1:], -paths.max(axis=0), 1)
+    lines = _lines(ax, _time(labels, len(paths)), paths, result.names[1:], -paths.max(axis=0))
     critical = result.critical_value
     signs = {"greater": [1], "less": [-1]}.get(str(result.alternative), [1, -1])
     bounds = [
@@ -240,24 +239,10 @@ def _time(labels: Labels | None, count: int) -> np.ndarray:
     """Positions on a time axis: dates where the labels are dates, and otherwise row numbers."""
     if labels is None:
         return np.arange(count)
-    values = (
-        labels.values.to_timestamp() if hasattr(labels.values, "to_timestamp") else labels.values
-    )
-    values = np.asarray(values)
-    if values.dtype.kind == "M" or (values.dtype.kind in "iuf" and np.all(values < 10_000)):
-        return values
-    texts = [labels.text(i) for i in range(count)]
-    try:
-        if all("Q" in text for text in texts):
-            texts = [f"{text[:4]}-{3 * int(text[-1]) - 2:02}" for text in texts]
-        elif all(len(text) == 6 and text.isdigit() for text in texts):
-            texts = [f"{text[:4]}-{text[4:]}" for text in texts]
-        dated = all(text[4:5] == "-" for text in texts)
-        return (
-            np.array([text[:19] for text in texts], "datetime64[s]") if dated else np.arange(count)
-        )
-    except ValueError:
-        return np.arange(count)
+    kind, timeline = labels.values.dtype.kind, labels.timeline()
+    if kind in "iuf" and (timeline is None or timeline.months == 12):
+        return np.asarray(labels.values)
+    return np.arange(count) if timeline is None else timeline.stamps
 
 
 def _lines(
@@ -266,15 +251,14 @@ def _lines(
     paths: np.ndarray,
     names: Sequence[str],
     ranks: np.ndarray,
-    first_colour: int = 0,
 ) -> list[tuple[Any, str]]:
-    """A line for each column. Of very many, those with the lowest `ranks` get colour and a name."""
+    """A line for each rival. Of very many, those with the lowest `ranks` get colour and a name."""
     order = np.argsort(ranks, kind="stable")
     if len(order) > MOST_NAMED:
         ax.plot(time, paths[:, order[MOST_NAMED:]], color="0.85", linewidth=0.5, zorder=1)
     return [
         (ax.plot(time, paths[:, i], color=f"C{colour}", linewidth=1.1)[0], names[i])
-        for colour, i in enumerate(sorted(order[:MOST_NAMED]), first_colour)
+        for colour, i in enumerate(sorted(order[:MOST_NAMED]), 1)
     ]
 
 
@@ -288,7 +272,9 @@ def _label(ax: Axes, title: str, x: str | None, y: Any) -> None:
 
 def _legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> Axes:
     handles, names = zip(*entries, strict=True)
-    legend = ax.legend(handles, ["name"] * len(names), frameon=False, fontsize="small")
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(names) > MOST_INSIDE else {}
+    style = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.85}
+    legend = ax.legend(handles, ["name"] * len(names), **style, **place)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False)  # Set late: a legend hides names that start with "_".
     return ax

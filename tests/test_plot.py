@@ -45,6 +45,19 @@ def test_the_cumulative_difference_rises_for_a_better_rival(fc, ax):
     np.testing.assert_allclose(ax.lines[-1].get_ydata(), expected)
 
 
+def test_of_many_rivals_each_has_one_colour_in_both_pictures():
+    errors = np.random.default_rng(0).normal(size=(80, 14)) * np.arange(14, 0, -1)
+    fc = jfe.Forecasts(
+        np.zeros(80), errors, dates=[f"Q{1 + q % 4} {2000 + q // 4}" for q in range(80)]
+    )
+    above, below = Figure().subplots(2)
+    jfe.plot.forecasts(fc, ax=above), jfe.plot.cumulative_loss_difference(fc, ax=below)
+    colours = [[line.get_color() for line in ax.get_legend().get_lines()] for ax in (above, below)]
+    assert (legend(above)[2:], colours[0][2:]) == (legend(below), colours[1])
+    assert (legend(above)[1], len(set(colours[0]))) == (fc.names[0], 11)
+    assert above.lines[0].get_xdata()[1] == np.datetime64("2000-04-01")
+
+
 def test_the_null_distribution_has_its_density_and_the_statistic(fc, ax):
     bootstrap = jfe.StationaryBootstrap(keep_draws=True)
     result = jfe.diebold_mariano(fc.select(0, 1), inference=bootstrap)

@@ -147,7 +147,7 @@ def _shortened(table: Table, most_rows: int | None) -> Table:
 
 def _omitted(table: Table, most_rows: int | None) -> list[str]:
     more = len(table.rows) - len(table.rows[:most_rows])
-    return [f"  ... and {more:,} more rows; to_frame() has them all."] if more else []
+    return [f"  ... and {more:,} more rows; to_text() shows them all."] if more else []
 
 
 def as_markdown(blocks: Iterable[Block]) -> str:

@@ -5,11 +5,16 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from jaxfeval._boundary.errors import InputError
+import numpy as np
+
+from jaxfeval._boundary.errors import InputError, gathering
+from jaxfeval._boundary.labels import Labels
 from jaxfeval._boundary.options import SCHEMES
 from jaxfeval._boundary.reportable import FORMATS
 from jaxfeval._cli import figure, inputs, models
-from jaxfeval._cli.streams import note
+from jaxfeval._cli.streams import say
+from jaxfeval._files.notes import Notes, listed
+from jaxfeval._files.transforms import is_change
 from jaxfeval._forecasts.forecast import forecast
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.search import specification_search
@@ -38,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--window", type=int, metavar="R", help="observations in the first fit (default: half)")
     add("--start", metavar="DATE", help="the first date to forecast, in place of --window")
     add("--scheme", metavar="NAME", help=f"{', '.join(SCHEMES)} (default: recursive)")
-    add("--horizon", type=int, default=1, metavar="H", help="periods ahead (default: 1)")
+    add("--horizon", type=int, metavar="H", help="periods ahead (default: 1)")
     add("--missing", choices=("error", "drop"), default="error", help="a missing value inside")
 
     add = parser.add_argument_group("the tests").add_argument
@@ -56,22 +61,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> str:
     """The report. Messages from the library name its options; here they name the flags."""
-    try:
-        return _report(arguments)
-    except InputError as error:
-        raise InputError(in_flags(str(error))) from None
+    notes = Notes()
+    with gathering() as warned:
+        try:
+            return _report(arguments, notes)
+        except InputError as error:
+            raise InputError(in_flags(str(error))) from None
+        finally:
+            _tell([*notes.said, *warned], [*notes.warnings, *warned])
 
 
-def _report(arguments: argparse.Namespace) -> str:
+def _tell(sentences: list[str], warnings: list[str]) -> None:
+    """Say each thing once, though the reader and the tests may both have found it."""
+    said: list[str] = []
+    for text in sentences:
+        if not any(earlier.endswith(text) for earlier in said):
+            say(f"{'warning' if text in warnings else 'note'}: {in_flags(text)}")
+            said.append(text)
+
+
+def _report(arguments: argparse.Namespace, notes: Notes) -> str:
     fitted = arguments.target is not None
     for name in ELSEWHERE_ONLY if fitted else FITTED_ONLY:
-        if getattr(arguments, name) not in (None, False, []):
+        given = getattr(arguments, name)
+        if given is not None and given is not False:
             mode = "--actual" if fitted else "--target"
             raise InputError(f"--{name.replace('_', '-')} goes with {mode}; leave it out.")
     if arguments.plot is not None:
         figure.check(arguments.plot, arguments.files)
-    loss, frame = _loss(arguments.loss), inputs.read(arguments)
-    forecasts, frame = (_fitted if fitted else _elsewhere)(arguments, frame)
+    loss, raw = _loss(arguments.loss), inputs.read(arguments, notes)
+    forecasts, frame, used = (_fitted if fitted else _elsewhere)(arguments, raw, notes)
+    notes.said += forecasts.notes
     by = arguments.by
     if by is not None:
         by = int(by) if by.isdigit() and by not in frame else frame[inputs.column(by, frame)]
@@ -85,42 +105,83 @@ def _report(arguments: argparse.Namespace) -> str:
         n_extra=arguments.n_extra,
         by=by,
     )
-    for text in forecasts.notes:
-        note(text)
     if arguments.plot is not None:
         figure.save(result, loss, arguments.plot)
-    reasons = tuple(map(in_flags, result.reasons))
-    return getattr(replace(result, reasons=reasons), f"to_{arguments.format}")()
+    transformed = inputs.describe(inputs.steps(arguments, raw), raw, used)
+    result = replace(
+        result,
+        reasons=tuple(map(in_flags, result.reasons)),
+        notes=(*transformed, *map(in_flags, result.notes)),
+    )
+    return getattr(result, f"to_{arguments.format}")()
 
 
-def _fitted(arguments: argparse.Namespace, frame: Any) -> tuple[Forecasts, Any]:
+def _fitted(
+    arguments: argparse.Namespace, frame: Any, notes: Notes
+) -> tuple[Forecasts, Any, list[str]]:
+    """The forecasts, the frame that they were made from, and the columns in use."""
     target = inputs.column(arguments.target, frame)
-    named, used = models.fitted(arguments, frame)
-    frame = inputs.prepare(arguments, frame, list(dict.fromkeys([target, *used])))
-    window, start = arguments.window, inputs.label(arguments.start, frame)
-    search = models.is_search(arguments, named)
-    if window is None and start is None:
-        window = len(frame[[target] if search else [target, *used]].dropna()) // 2
-        note(f"The first fit takes half the sample, {window} rows; --window or --start changes it.")
-    options = {"window": window, "start": start, "scheme": arguments.scheme or "recursive"}
-    options |= {"horizon": arguments.horizon, "aggregate": arguments.aggregate}
-    if not search:
-        return forecast(frame, target, named, missing=arguments.missing, **options), frame
-    lags = named[1].predictors[0][1]
-    return specification_search(
-        frame, target, used, benchmark=named[0], lags=lags, **options
-    ), frame
-
-
-def _elsewhere(arguments: argparse.Namespace, frame: Any) -> tuple[Forecasts, Any]:
-    actual = inputs.column(arguments.actual, frame)
-    names = models.elsewhere(arguments, frame, actual)
-    frame = inputs.prepare(arguments, frame, [actual, *names])
-    frame = inputs.between(frame, arguments.start, None)
+    named, predictors = models.fitted(arguments, frame, notes)
+    used = list(dict.fromkeys([target, *predictors]))
+    frame = inputs.prepare(arguments, frame, used, notes)
+    window, search = arguments.window, models.is_search(arguments, named)
+    if window is None and arguments.start is None:
+        window = len(frame[[target] if search else used].dropna()) // 2
+        notes.add(
+            f"The first fit takes half the sample, {window} rows; --window or --start changes it."
+        )
     options = {
-        name: getattr(arguments, name) for name in ("horizon", "window", "scheme", "missing")
+        "window": window,
+        "start": arguments.start,
+        "scheme": arguments.scheme or "recursive",
+        "horizon": 1 if arguments.horizon is None else arguments.horizon,
+        "aggregate": arguments.aggregate,
     }
-    return Forecasts(frame[actual], frame[names], **options), frame
+    if search:
+        lags = named[1].predictors[0][1]
+        options |= {"benchmark": named[0], "lags": lags}
+        return specification_search(frame, target, predictors, **options), frame, used
+    return forecast(frame, target, named, missing=arguments.missing, **options), frame, used
+
+
+def _elsewhere(
+    arguments: argparse.Namespace, frame: Any, notes: Notes
+) -> tuple[Forecasts, Any, list[str]]:
+    """As `_fitted`, for columns of forecasts."""
+    actual = inputs.column(arguments.actual, frame)
+    names = models.elsewhere(arguments, frame, actual, notes)
+    asked = inputs.steps(arguments, frame)
+    for step in asked:
+        if step.column is None and is_change(step.how) and inputs.columns_of(step, asked, names):
+            raise InputError(
+                f"--transform {step.how} would compare each forecast with the forecast before it, "
+                f"and not with the outcome before it; use --transform {actual}={step.how} if only "
+                "the outcomes are levels, or --transform log for errors in proportion."
+            )
+    frame = inputs.prepare(arguments, frame, [actual, *names], notes)
+    frame = frame.iloc[Labels(frame.index).between(arguments.start, None)]
+    options = {name: getattr(arguments, name) for name in ("window", "scheme", "missing")}
+    options["horizon"] = models.horizon(arguments, frame)
+    forecasts = Forecasts(frame[actual], frame[names], **options)
+    if len(arguments.files) > 1 and not any(step.how == "lag" for step in asked):
+        notes.add(
+            "Each forecast is matched to the outcome of its own date. If a file dates them by when "
+            f"they were made, move them, as in --transform {names[-1]}=lag:{forecasts.horizon}."
+        )
+    _check_columns(forecasts, actual, notes)
+    return forecasts, frame, [actual, *names]
+
+
+def _check_columns(forecasts: Forecasts, actual: str, notes: Notes) -> None:
+    """Warn of columns that can hardly be forecasts of the outcomes."""
+    errors, spread = np.median(np.abs(forecasts.errors), axis=0), np.ptp(forecasts.actual)
+    for suspect, cause in (
+        (errors > 3 * spread, f"Far from all values of {actual!r}, and perhaps in other units"),
+        (~forecasts.errors.any(axis=0), f"The same as {actual!r} in every row"),
+    ):
+        if spread and suspect.any():
+            names = listed(np.array(forecasts.names)[suspect].tolist())
+            notes.add(f"{cause}: {names}. Choose the forecasts with --models.", warn=True)
 
 
 def _loss(text: str) -> Any:

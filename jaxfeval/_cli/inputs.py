@@ -1,16 +1,27 @@
 """The data of `jaxfeval compare`: files read, transformed and cut to the sample."""
 
 import argparse
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.labels import Labels
 from jaxfeval._boundary.options import nearest
-from jaxfeval._cli.streams import note
+from jaxfeval._files.notes import Notes
 from jaxfeval._files.read import read_table
-from jaxfeval._files.transforms import transform
+from jaxfeval._files.transforms import CODE_NAMES, transform
 
-READER_OPTIONS = ("header", "day_first", "decimal", "separator", "encoding", "frequency", "prefix")
+READER_OPTIONS = (
+    *("sheet", "header", "date", "day_first", "decimal", "separator", "encoding", "na_values"),
+    *("frequency", "prefix"),
+)
+
+
+class Step(NamedTuple):
+    """One request of `--transform`. Without a column it is for all the others in use."""
+
+    column: str | None
+    how: str
+    periods: int
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="[COLUMN=]HOW",
-        help="log, diff, log_diff, growth, annualized_log_growth, fred (the file's codes) and "
-        "more; HOW:12 spans 12 rows; without COLUMN, for all the other columns in use",
+        help="log, diff, log_diff, growth, annualized_log_growth, lag, fred (the file's codes) "
+        "and more; HOW:12 spans 12 rows; without COLUMN, for all the other columns in use",
     )
     add("--sample", nargs=2, metavar=("FIRST", "LAST"), help="the dates to use; - for an open end")
     add("--frequency", metavar="NAME", help="average to monthly, quarterly or annual")
@@ -43,23 +54,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--separator", metavar="MARK", help="what separates the cells")
     add("--encoding", metavar="NAME", help="such as cp1250")
     add("--na-values", nargs="+", default=(), metavar="MARK", help="further marks for missing")
-    add("--prefix", action="store_true", help="name the columns after their files")
+    add("--prefix", action="store_true", help="put the file's name before names that clash")
 
 
-def read(arguments: argparse.Namespace) -> Any:
+def read(arguments: argparse.Namespace, notes: Notes) -> Any:
     """The files as one pandas frame."""
-    options = {name: getattr(arguments, name) for name in READER_OPTIONS}
-    date = arguments.date[0] if arguments.date and len(arguments.date) == 1 else arguments.date
-    options |= {"date": date, "na_values": arguments.na_values}
-    try:
-        frame = read_table(arguments.files, sheet=arguments.sheet, **options)
-    except InputError as error:
-        # Digits are a sheet's name if there is such a sheet, and otherwise its position.
-        if not (arguments.sheet or "").isdigit() or "sheet" not in str(error):
-            raise
-        frame = read_table(arguments.files, sheet=int(arguments.sheet), **options)
-    for text in frame.attrs["notes"]:
-        note(text)
+    frame = read_table(arguments.files, **{k: getattr(arguments, k) for k in READER_OPTIONS})
+    notes.said += frame.attrs["notes"]
     return frame
 
 
@@ -70,40 +71,57 @@ def column(name: str, frame: Any) -> str:
     return name
 
 
-def prepare(arguments: argparse.Namespace, frame: Any, used: list[str]) -> Any:
-    """The frame with the columns in use transformed, and then cut to the sample."""
+def steps(arguments: argparse.Namespace, frame: Any) -> list[Step]:
+    """What `--transform` asks for, in order."""
+    found = []
+    for request in arguments.transform:
+        name, equals, text = request.rpartition("=")
+        how, colon, periods = text.replace("-", "_").partition(":")
+        if colon and not periods.isdecimal():
+            raise InputError(f"--transform {text} cannot be used; write a span as growth:12.")
+        found.append(Step(column(name, frame) if equals else None, how, int(periods or 1)))
+    return found
+
+
+def columns_of(step: Step, asked: list[Step], used: list[str]) -> list[str]:
+    """The columns that one of the steps transforms."""
+    if step.column is not None:
+        return [step.column]
+    return [name for name in used if all(name != other.column for other in asked)]
+
+
+def prepare(arguments: argparse.Namespace, frame: Any, used: list[str], notes: Notes) -> Any:
+    """The rows of the sample, with the columns in use transformed."""
     for name in used:
         if name in frame.attrs["unreadable"]:
             raise InputError(frame.attrs["unreadable"][name])
-    requests = [text.rpartition("=") for text in arguments.transform]
-    named = [column(name, frame) for name, equals, _ in requests if equals]
-    for name in set(named) - set(used):
-        raise InputError(f"--transform names {name!r}, which no model uses; leave it out.")
-    for name, equals, text in requests:
-        how, _, periods = text.partition(":")
-        if periods and not periods.isdigit():
-            raise InputError(f"--transform {text} cannot be used; write a span as growth:12.")
-        columns = [name] if equals else [other for other in used if other not in named]
-        if columns:
-            frame = transform(
-                frame,
-                int(how) if how.isdigit() else how.replace("-", "_"),
-                columns=columns,
-                periods=int(periods or 1),
-                periods_per_year=arguments.periods_per_year,
+    asked = steps(arguments, frame)
+    for step in asked:
+        if step.column not in (None, *used):
+            raise InputError(
+                f"--transform names {step.column!r}, which no model uses; leave it out."
             )
-    return between(frame, *(arguments.sample or (None, None)))
+    ends = [None if end == "-" else end for end in arguments.sample or "--"]
+    rows = Labels(frame.index).between(*ends)
+    # A change in the first row needs rows before it. A zero long before the sample does no harm.
+    first = max(0, rows[0] - sum(2 * step.periods for step in asked))
+    frame = frame.iloc[first : rows[-1] + 1]
+    for step in asked:
+        if columns := columns_of(step, asked, used):
+            options = {"periods": step.periods, "periods_per_year": arguments.periods_per_year}
+            frame = transform(frame, step.how, columns=columns, **options)
+    notes.said += frame.attrs["notes"]
+    return frame.iloc[rows[0] - first :]
 
 
-def label(text: str | None, frame: Any) -> Any:
-    """A date from the command line; in a file without dates, a row's number."""
-    if text in (None, "-"):
-        return None
-    return int(text) if frame.index.dtype.kind == "i" and text.isdigit() else text
-
-
-def between(frame: Any, first: str | None, last: str | None) -> Any:
-    """The rows from one date to another, both included."""
-    if first is None and last is None:
-        return frame
-    return frame.iloc[Labels(frame.index).between(label(first, frame), label(last, frame))]
+def describe(asked: list[Step], frame: Any, used: list[str]) -> list[str]:
+    """A sentence for the report, which otherwise calls a transformed column by its plain name."""
+    done: dict[str, list[str]] = {name: [] for name in used}
+    for step in asked:
+        for name in columns_of(step, asked, used):
+            code = frame.attrs["transform_codes"].get(name) if step.how == "fred" else step.how
+            how = CODE_NAMES.get(str(code), step.how)
+            done[name].append(how if step.periods == 1 else f"{how}:{step.periods}")
+    parts = [f"{name!r} by {' then '.join(hows)}" for name, hows in done.items() if hows]
+    more = f"; and {len(parts) - 6:,} more" * (len(parts) > 6)
+    return [f"Transformed: {'; '.join(parts[:6])}{more}."] if parts else []

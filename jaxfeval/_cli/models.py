@@ -1,12 +1,23 @@
 """The models of `jaxfeval compare`: equations to fit, or columns of forecasts."""
 
 import argparse
+import re
 from typing import Any
 
+import numpy as np
+
 from jaxfeval._boundary.errors import InputError
-from jaxfeval._cli.inputs import column
-from jaxfeval._cli.streams import note
+from jaxfeval._boundary.written_dates import DATE_NAME
+from jaxfeval._cli.inputs import column, steps
+from jaxfeval._files.notes import Notes, listed
+from jaxfeval._files.transforms import CODE_NAMES
 from jaxfeval._forecasts.model import Model
+
+_HORIZON = re.compile(r"(.*[_ .])?horizons?|h|steps?([_ ]?ahead)?|lead([_ ]?time)?", re.I)
+_BOOKKEEPING = re.compile(
+    r"(.*[_ .])?(id|year|quarter|month|origin)|index|idx|row|nr?|no\.?|t|q|fold|cutoff|vintage",
+    re.I,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,11 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--aggregate", choices=("sum", "mean"), help="forecast this over the next H periods")
 
 
-def fitted(arguments: argparse.Namespace, frame: Any) -> tuple[list[Model], list[str]]:
+def fitted(
+    arguments: argparse.Namespace, frame: Any, notes: Notes
+) -> tuple[list[Model], list[str]]:
     """The benchmark and its rivals, and the predictors that they use."""
     given = [_predictor(text, frame) for text in _split(arguments.predictors or [], frame)]
     if arguments.each and not given:
-        given = [(name, 1) for name in _numeric(frame, arguments.target, arguments.by)]
+        names = _numeric(frame, (arguments.target, arguments.by), notes)
+        given = [(name, 1) for name in _with_codes(arguments, frame, names, notes)]
     rivals = [[one] for one in given] if arguments.each else [given] * bool(given)
     rivals += [[_predictor(t, frame) for t in _split(ts, frame)] for ts in arguments.rival or []]
     lags = 1 if arguments.lags is None else arguments.lags
@@ -45,7 +59,7 @@ def fitted(arguments: argparse.Namespace, frame: Any) -> tuple[list[Model], list
     if not rivals:
         if lags == 0:
             raise InputError("There is no rival; give --predictors, or --lags of 1 or more.")
-        note("With no --predictors, the target's own lags are tested against its mean.")
+        notes.add("With no --predictors, the target's own lags are tested against its mean.")
         return [Model(), Model(lags, **options)], []
     models = [Model(lags, dict(predictors), **options) for predictors in [[], *rivals]]
     return models, [name for predictors in rivals for name, _ in predictors]
@@ -58,12 +72,12 @@ def is_search(arguments: argparse.Namespace, models: list[Model]) -> bool:
     return arguments.each and plain and arguments.missing == "error" and len(lags) == 1
 
 
-def elsewhere(arguments: argparse.Namespace, frame: Any, actual: str) -> list[str]:
+def elsewhere(arguments: argparse.Namespace, frame: Any, actual: str, notes: Notes) -> list[str]:
     """The columns of forecasts, benchmark first."""
     if arguments.models:
         names = [column(name, frame) for name in _split(arguments.models, frame)]
     else:
-        names = _numeric(frame, actual, arguments.by)
+        names = _numeric(frame, (actual, arguments.by, arguments.benchmark), notes)
     if arguments.benchmark is not None:
         names = [column(arguments.benchmark, frame), *names]
     names = list(dict.fromkeys(names))
@@ -72,27 +86,75 @@ def elsewhere(arguments: argparse.Namespace, frame: Any, actual: str) -> list[st
     if len(names) < 2:
         raise InputError(
             f"A comparison needs two numeric columns besides {actual!r}, and there "
-            f"{'is one' if names else 'are none'}; to fit models instead, use --target."
+            f"{'is one' if names else 'are none'}; name them with --models, or fit models "
+            "with --target."
         )
     return names
 
 
-def _numeric(frame: Any, *taken: str | None) -> list[str]:
-    """The other columns of numbers. One with a stray word counts, so that it is not lost unseen."""
-    names = []
-    for name, values in frame.drop(columns=[name for name in taken if name in frame]).items():
-        if values.dtype.kind != "f":
-            excuse = None if name in frame.attrs["unreadable"] else "holds text"
-        elif values.isna().all():
-            excuse = "is empty"
-        else:
-            counts = values.min() in (0, 1) and values.diff()[1:].abs().eq(1).all()
-            excuse = "numbers the rows" if counts and values.is_unique else None
-        if excuse is None:
-            names.append(name)
-        else:
-            note(f"Column {name!r} {excuse}, and was left out.")
-    return names
+def horizon(arguments: argparse.Namespace, frame: Any) -> int:
+    """The horizon of forecasts made elsewhere. A column that gives it must not go unheard."""
+    for name in filter(_HORIZON.fullmatch, frame.columns):
+        if name == arguments.actual or not _is_whole(frame[name]):
+            continue
+        found = np.unique(frame[name].dropna()).astype(int).tolist()
+        if arguments.horizon is None and found[-1] > 1:
+            if len(found) == 1:
+                raise InputError(
+                    f"Column {name!r} is {found[0]}; give --horizon {found[0]}, or the number of "
+                    "rows that this spans, so that the tests allow for overlapping errors."
+                )
+            raise InputError(
+                f"Column {name!r} mixes horizons from {found[0]} to {found[-1]}; save each in a "
+                "file of its own, or give --horizon to test all rows as one series."
+            )
+    return 1 if arguments.horizon is None else arguments.horizon
+
+
+def _numeric(frame: Any, taken: tuple[str | None, ...], notes: Notes) -> list[str]:
+    """The other columns of numbers, but for those that only describe the rows."""
+    names = frame.columns.difference([name for name in taken if name], sort=False)
+    # One with a stray word stays, so that it is not lost unseen.
+    excuses = {n: None if n in frame.attrs["unreadable"] else _excuse(n, frame[n]) for n in names}
+    for excuse in filter(None, dict.fromkeys(excuses.values())):
+        notes.add(f"Left out as {excuse}: {listed([n for n in names if excuses[n] == excuse])}.")
+    return [name for name in names if excuses[name] is None]
+
+
+def _excuse(name: str, values: Any) -> str | None:
+    if values.dtype.kind != "f":
+        return "text"
+    if values.isna().all():
+        return "empty"
+    if not _is_whole(values):
+        return None
+    changes = set(np.diff(values))
+    # The row labels of a frame that was filtered still rise, but no longer one at a time.
+    counts = changes in ({1}, {-1}) or (name == "column_1" and all(x > 0 for x in changes))
+    is_named = any(pattern.fullmatch(name) for pattern in (DATE_NAME, _HORIZON, _BOOKKEEPING))
+    return "labels of the rows" if counts or is_named else None
+
+
+def _is_whole(values: Any) -> bool:
+    return values.dtype.kind == "f" and values.notna().any() and (values.dropna() % 1 == 0).all()
+
+
+def _with_codes(
+    arguments: argparse.Namespace, frame: Any, names: list[str], notes: Notes
+) -> list[str]:
+    """Of the columns that `--each` took unasked, those that `--transform fred` can transform."""
+    asked, codes = steps(arguments, frame), frame.attrs["transform_codes"]
+    if not codes or not any(step.column is None and step.how == "fred" for step in asked):
+        return names
+    named = {step.column for step in asked}
+    kept = [name for name in names if name in named or str(codes.get(name)) in CODE_NAMES]
+    for name in (name for name in names if name not in kept):
+        notes.add(
+            f"Column {name!r} has none of FRED's codes, and was left out; to keep it, name its "
+            f"transformation, as in --transform {name}=log_diff.",
+            warn=True,
+        )
+    return kept
 
 
 def _split(texts: list[str], frame: Any) -> list[str]:

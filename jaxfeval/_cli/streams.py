@@ -14,8 +14,3 @@ def write(text: str) -> None:
 def say(text: str) -> None:
     """Print one line to standard error, without any control character from a user's file."""
     print("jaxfeval:", re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", text).strip(), file=sys.stderr)
-
-
-def note(text: str) -> None:
-    """Tell the user what was done to the data."""
-    say(f"note: {text}")

@@ -48,6 +48,7 @@ _RECIPES = {
 }
 # McCracken and Ng (2016), appendix.
 _CODES = dict(enumerate([*list(_RECIPES.values())[:6], _Recipe(ratio=True, differences=1)], 1))
+CODE_NAMES = dict(zip(map(str, _CODES), [*list(_RECIPES)[:6], "code 7"], strict=True))
 
 
 def transform(
@@ -143,6 +144,11 @@ def transform(
     }
     warn(notes.warnings)
     return transformed
+
+
+def is_change(how: str) -> bool:
+    """Whether a transformation sets each row against an earlier one, as most of FRED's codes do."""
+    return how == "fred" or (how != "lag" and _recipe(None, how, {}).looks_back)
 
 
 def _recipes(

@@ -144,9 +144,12 @@ def _nested_pair(question: Question, plan: Plan) -> None:
         )
         return
     plan.tests |= nested_tests(forecasts, ["clark_west"], inference="normal")
+    error = "errs a little towards not rejecting"
+    if forecasts.horizon > 1:
+        error = "can reject too often when the horizon is long for the sample"
     plan.reasons.append(
-        "Clark-West takes that noise out of the comparison, and decides. Its normal p-value errs a "
-        "little towards not rejecting."
+        "Clark-West takes that noise out of the comparison, and decides. Its normal p-value "
+        f"{error}."
     )
     if forecasts.horizon > 1 or relations(forecasts) is not None:
         return

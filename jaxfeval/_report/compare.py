@@ -15,7 +15,8 @@ from jaxfeval._inference.bootstrap import FixedRegressorBootstrap
 from jaxfeval._inference.losses import resolve_loss
 from jaxfeval._report.choice import Question, run_valid_tests
 from jaxfeval._report.comparison import Comparison
-from jaxfeval._report.groups import group_rows, group_table, mean_losses
+from jaxfeval._report.groups import group_rows, group_table
+from jaxfeval._report.losses import mean_losses
 from jaxfeval._report.verdict import judge
 
 DRAWS = 4999
@@ -88,6 +89,8 @@ def compare(
     losses = mean_losses(forecasts, chosen)
     verdict = judge(question, plan, losses)
     notes = [note for result in plan.tests.values() for note in result.notes]
+    if forecasts._about.specification is None and forecasts._about.labels is not None:
+        notes += forecasts._about.labels.gap()
     return Comparison(
         forecasts=forecasts,
         tests=plan.tests,

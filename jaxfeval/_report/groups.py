@@ -4,38 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from jax import Array
 
-from jaxfeval._boundary.dispatch import bind
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.frames import columns_of, is_pandas, read_columns
 from jaxfeval._boundary.labels import Labels
 from jaxfeval._boundary.options import nearest, whole
 from jaxfeval._boundary.tables import Table
 from jaxfeval._forecasts.forecasts import Forecasts, take_rows
-from jaxfeval._forecasts.samples import FEWEST_FORECASTS, on_samples
+from jaxfeval._forecasts.samples import FEWEST_FORECASTS
 from jaxfeval._hypotheses.diebold_mariano import diebold_mariano
 from jaxfeval._hypotheses.nested import clark_west
-from jaxfeval._inference.losses import ChosenLoss, scored
-from jaxfeval._kernels.losses import Loss, loss_matrix, squared
-from jaxfeval._kernels.padding import mean
-from jaxfeval._kernels.sample import Sample
 from jaxfeval._report.choice import Question
+from jaxfeval._report.losses import mean_losses
 
 MOST_GROUPS = 1000
-
-
-def mean_losses(forecasts: Forecasts, loss: ChosenLoss) -> np.ndarray:
-    """Each model's mean loss."""
-    if loss.function is squared:
-        return np.asarray(forecasts.mse)
-    values, function = scored(forecasts, loss)
-    return np.asarray(on_samples(bind(_mean_losses, loss=function), values))
-
-
-def _mean_losses(sample: Sample, *, loss: Loss) -> Array:
-    losses, unit = loss_matrix(sample, loss)
-    return mean(losses, sample.size) * unit
 
 
 def group_rows(by: Any, forecasts: Forecasts, data: Any, dates: Any) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ from jaxfeval._boundary.tables import pvalue_text
 from jaxfeval._hypotheses.superiority import chosen
 from jaxfeval._kernels.losses import qlike
 from jaxfeval._kernels.status import Status
-from jaxfeval._report.choice import Plan, Question
+from jaxfeval._report.choice import NESTED_TESTS, Plan, Question
 
 
 class Verdict(NamedTuple):
@@ -19,7 +19,12 @@ class Verdict(NamedTuple):
 
 
 def judge(question: Question, plan: Plan, losses: np.ndarray) -> Verdict:
-    """The verdict of the plan's first test, given each model's mean loss."""
+    """The verdict of the plan's first test, given each model's mean loss, and any dissent."""
+    winner, text = _decision(question, plan, losses)
+    return Verdict(winner, text + _dissent(plan, question.level, rejects=winner is not None))
+
+
+def _decision(question: Question, plan: Plan, losses: np.ndarray) -> Verdict:
     names, result = question.forecasts.names, next(iter(plan.tests.values()))
     evidence = f"{result.test.partition(' (')[0]}, p = {pvalue_text(float(result.pvalue))}"
     level = f"at the {100 * question.level:g}% level"
@@ -28,6 +33,8 @@ def judge(question: Question, plan: Plan, losses: np.ndarray) -> Verdict:
     loss = dict(zip(names, losses.tolist(), strict=True))
     if int(result.status) & Status.IDENTICAL:
         return Verdict(None, "The models forecast identically, so there is nothing to choose.")
+    if np.isnan(result.pvalue):
+        return Verdict(None, f"There is no verdict: {result.test} is undefined for these data.")
     null, rival = result.names[0], result.names[1 + _best_rival(plan)]
     rejects = result.pvalue <= question.level
     if rejects and result.alternative == "two-sided" and result.statistic < 0:
@@ -40,7 +47,7 @@ def judge(question: Question, plan: Plan, losses: np.ndarray) -> Verdict:
             return Verdict(
                 None,
                 f"No evidence {level} that any rival forecasts better than {null!r} ({evidence}). "
-                f"The most accurate is {best!r}, whose {measure} is "
+                f"The best rival is {best!r}, whose {measure} is "
                 f"{_standing(loss[best], loss[null], signed)}.",
             )
         claim = f"{rival!r} forecasts better than {null!r}"
@@ -65,6 +72,21 @@ def judge(question: Question, plan: Plan, losses: np.ndarray) -> Verdict:
         f"{standing}."
         f"{_others(plan, names)}",
     )
+
+
+def _dissent(plan: Plan, level: float, *, rejects: bool) -> str:
+    """What a reader would otherwise find at odds between the verdict and the table above it."""
+    others = {name: plan.tests[name] for name in list(plan.tests)[1:]}
+    against = {name for name, test in others.items() if (test.pvalue <= level) != rejects}
+    if "chi_squared" in against and not rejects:
+        return " Chi-squared does reject, but it also counts rivals that do worse."
+    if "diebold_mariano" in against and not rejects:
+        return " Diebold-Mariano does reject, but it assumes that the models differ in population."
+    names = [test.test for name, test in others.items() if name in against & set(NESTED_TESTS)]
+    if not names:
+        return ""
+    verb = ("does" if len(names) == 1 else "do") + " not" * rejects
+    return f" The evidence is mixed: {' and '.join(names)} {verb} reject."
 
 
 def _best_rival(plan: Plan) -> int:

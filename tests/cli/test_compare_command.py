@@ -159,6 +159,9 @@ def test_groups_and_a_plot(command, tmp_path):
         ([], "--actual --target is required"),
         (["--actual", "GDP"], "Did you mean 'gdp'"),
         ([*ELSEWHERE, "--lags", 2], "--lags goes with --target"),
+        ([*ELSEWHERE, "--lags", 0], "--lags goes with --target"),
+        ([*ELSEWHERE, "--transform", "growth"], "--transform gdp=growth"),
+        ([*ELSEWHERE, "--sample", "2/5/1995", "-"], "may be 1995Q1 or 1995Q2"),
         ([*ELSEWHERE, "--models", "naïve"], "two numeric columns"),
         ([*ELSEWHERE, "--horizon", 0], "--horizon 0 cannot be used"),
         ([*ELSEWHERE, "--seed", -1], "--seed -1 cannot be used"),
@@ -176,9 +179,60 @@ def test_bad_input_is_one_line_and_a_nonzero_exit(command, clean, words, message
     assert message in errors
 
 
-def test_a_row_counter_and_an_empty_column_are_not_models(command, clean, tmp_path):
-    TABLE.assign(t=range(1, 61), spare=np.nan).to_csv(tmp_path / "extra.csv")
+def test_columns_that_label_the_rows_are_not_models(command, clean, tmp_path):
+    labels = {"k": range(701, 761), "series_id": 7, "year": QUARTERS.year, "h": 1, "spare": np.nan}
+    pd.DataFrame(labels, TABLE.index).join(TABLE).to_csv(tmp_path / "extra.csv")
     assert report(command, tmp_path / "extra.csv", *ELSEWHERE) == report(command, clean, *ELSEWHERE)
+
+
+@pytest.mark.parametrize(("horizon", "message"), [(4, "give --horizon 4"), ([1, 2] * 30, "mixes")])
+def test_a_column_of_horizons_is_not_ignored(command, clean, tmp_path, horizon, message):
+    TABLE.assign(horizon=horizon).to_csv(path := tmp_path / "horizons.csv")
+    code, _, errors = command(path, *ELSEWHERE)
+    assert code == 2
+    assert message in errors
+    words = [*ELSEWHERE, "--horizon", 2]
+    assert report(command, path, *words) == report(command, clean, *words)
+
+
+def test_columns_that_cannot_be_forecasts_get_a_warning(command, tmp_path):
+    TABLE[["gdp"]].assign(cents=100 * TABLE.gdp, copy=TABLE.gdp).to_csv(path := tmp_path / "t.csv")
+    errors = command(path, *ELSEWHERE)[2]
+    assert "other units: 'cents'" in errors
+    assert "in every row: 'copy'" in errors
+
+
+def test_forecasts_dated_by_their_origin_are_moved_to_their_outcomes(command, clean, tmp_path):
+    TABLE[["gdp"]].to_csv(tmp_path / "gdp.csv")
+    TABLE.drop(columns="gdp").set_axis(TABLE.index - 2).to_csv(tmp_path / "survey.csv")
+    words = [tmp_path / "gdp.csv", tmp_path / "survey.csv", *ELSEWHERE, "--horizon", 2]
+    assert "=lag:2" in command(*words)[2]
+    ours = report(command, *words, "--transform", "gdp=level", "lag:2")
+    assert ours["tests"] == report(command, clean, *ELSEWHERE, "--horizon", 2)["tests"]
+    assert "'naïve' by lag:2" in ours["notes"][0]
+
+
+@pytest.mark.parametrize("mode", [ELSEWHERE, FITTED], ids=["actual", "target"])
+def test_a_gap_is_said_once_and_stands_in_the_report(command, tmp_path, mode):
+    TABLE.drop(QUARTERS[40]).to_csv(path := tmp_path / "gap.csv")
+    _, output, errors = command(path, *mode)
+    assert (output.count("The dates jump"), errors.count("The dates jump")) == (1, 1)
+
+
+def test_a_value_long_before_the_sample_does_not_stop_a_transformation(command, clean, tmp_path):
+    TABLE.assign(gdp=[0, *TABLE.gdp[1:]]).to_csv(path := tmp_path / "zero.csv")
+    ours = report(command, path, *FITTED, "--transform", "log_diff", "--sample", "1991.2", "-")
+    data = np.log(TABLE).diff()["1991Q2":]
+    fc = jfe.forecast(data, "gdp", [jfe.Model(1), jfe.Model(1, {"naïve": 2})], window=30)
+    assert [row["mse"] for row in ours["accuracy"]] == pytest.approx(fc.mse)
+
+
+def test_each_leaves_out_a_column_without_one_of_freds_codes(command, tmp_path):
+    (path := tmp_path / "fred.csv").write_text(
+        TABLE.to_csv().replace("\n", "\ntransform,5,2,0\n", 1)
+    )
+    ours = report(command, path, "--target", "gdp", "--each", "--transform", "fred", "--draws", 199)
+    assert ours["notes"][0] == "Transformed: 'gdp' by log_diff; 'naïve' by diff."
 
 
 def test_a_stray_word_in_a_column_of_forecasts_is_named(command, tmp_path):

@@ -63,6 +63,20 @@ def test_a_rejection_despite_a_higher_mse_is_explained():
     assert "'small' has forecast better so far" in result.verdict
 
 
+def test_the_verdict_owns_up_to_tests_that_disagree_with_it():
+    actual = np.random.default_rng(0).normal(size=200)
+    fc = jfe.Forecasts(actual, {"small": 0 * actual, "large": 2.1 * actual}, window=200)
+    result = jfe.compare(fc, n_extra=1)
+    assert (result.to_frame().pvalue <= 0.05).tolist() == [True, False, True]
+    assert result.verdict.endswith("The evidence is mixed: MSE-F does not reject.")
+    fc = elsewhere()
+    worse = np.c_[fc.predictions[:, ::-1], -fc.actual]
+    result = jfe.compare(jfe.Forecasts(fc.actual, worse, names=["a", "b", "c"]))
+    assert (result.to_frame().pvalue <= 0.05).tolist() == [False, True]
+    assert "The best rival is 'b'" in result.verdict
+    assert "Chi-squared does reject" in result.verdict
+
+
 def test_overlapping_models_get_the_one_step_procedure_unless_the_scheme_is_fixed():
     result = compare(frame(1), ["x0"], ["x1"])
     assert (result.deciding, result.winner) == ("overlapping_models", "x0")
