@@ -65,7 +65,10 @@ def adaptive_forecasts(design: Design, leads: Leads | None, plan: Plan) -> Made:
         # Orders that hold at every origin need one regression; others need each candidate's.
         fitted = chosen if len(chosen) == 1 else candidates
         pick = lax.argmax(jnp.all(chosen[:, None] == fitted[None], axis=2), 1, jnp.int32)
-        tables.append(jnp.where(within(plan.layout, fitted)[:, columns], columns[None], -1))
+        # A candidate that no window picks gets no column, and so never needs the slow refit.
+        picked = jnp.zeros(len(fitted), bool).at[pick].set(True)
+        kept = within(plan.layout, fitted)[:, columns] & picked[:, None]
+        tables.append(jnp.where(kept, columns[None], -1))
         orders.append(jnp.broadcast_to(chosen, (windows.capacity, chosen.shape[1])))
         picks.append(jnp.broadcast_to(pick, windows.capacity))
         sound.append(jnp.broadcast_to(finite, windows.capacity))

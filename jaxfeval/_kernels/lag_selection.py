@@ -122,16 +122,17 @@ def _normal_sweep(sums: Float[Array, "c c W"], chain: Array, cuts: Array) -> Swe
     sums = sums[jnp.maximum(order, 0)][:, jnp.maximum(order, 0)]
     totals = sums[index, index]
 
-    def eliminate(state: tuple[Array, Array], i: Array) -> tuple[tuple[Array, Array], tuple]:
-        sums, scales = state
-        above, scale = row(sums, i), row(scales, i)
+    def eliminate(sums: Array, i: Array) -> tuple[Array, tuple]:
+        # Left of its diagonal, a row holds the multiples of earlier columns that it has lost.
+        above = row(sums, i)
+        scale = row(totals, i) + jnp.sum(masked(above * above * totals, i), axis=0)
         reciprocal = jnp.where(row(order, i) >= 0, trusted(row(above, i), scale), 0)
-        factors = above * reciprocal[None]
-        state = sums - factors[:, None] * above[None], scales + factors * factors * scale[None]
-        return state, (sums[k:, k:], jnp.isfinite(reciprocal))
+        factors = jnp.where((index > i)[:, None], above * reciprocal[None], 0)[:, None]
+        rest = jnp.where((index == i)[None, :, None], -factors, sums - factors * above[None])
+        return rest, (sums[k:, k:], jnp.isfinite(reciprocal))
 
     # The targets are eliminated too, to learn whether their residuals are more than rounding.
-    squares, sound = lax.scan(eliminate, (sums, totals), index)[1]
+    squares, sound = lax.scan(eliminate, sums, index)[1]
     norms = lax.rsqrt(totals[k:])
     ranks = jnp.broadcast_to(cuts[:, None], (len(cuts), sums.shape[2]))
     return squares[cuts] * (norms[:, None] * norms[None])[None], ranks, jnp.all(sound, axis=0)
@@ -143,12 +144,13 @@ def _orthogonal_sweep(factors: Float[Array, "W c c"], chain: Array, cuts: Array)
 
     def one(factor: Array) -> Sweep:
         factor = factor / unit_of(factor)[None]
-        targets = divide(factor[:, k:], jnp.sqrt(jnp.sum(factor[:, k:] ** 2, axis=0))[None])
+        # Row 0 holds the targets' level, which counts only for the rounding error that it brings.
+        totals = jnp.sum(factor[1:, k:] ** 2, axis=0) + epsilon(factor) ** 0.5 * factor[0, k:] ** 2
+        targets = divide(factor[:, k:], jnp.sqrt(totals)[None])
         regressors = jnp.where(chain[None] >= 0, factor[:, jnp.maximum(chain, 0)], 0)
         fits = jax.vmap(least_squares, in_axes=(None, 1))(regressors, targets)
-        loadings = matmul(targets.T - fits.residuals, fits.basis[0])
         # What a candidate leaves is a sum over the columns that it lacks, so nothing cancels.
-        lacking = matmul(jnp.where(inside[:, None], 0, loadings[None]), loadings.T)
+        lacking = matmul(jnp.where(inside[:, None], 0, fits.loadings[None]), fits.loadings.T)
         squares = matmul(fits.residuals, fits.residuals.T)[None] + lacking
         ranks = jnp.sum(inside & fits.kept[:1], axis=1, dtype=jnp.int32)
         return squares, ranks, jnp.all(jnp.isfinite(factor))

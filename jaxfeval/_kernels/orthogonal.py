@@ -21,6 +21,8 @@ class Fit(NamedTuple):
     coefficients: Float[Array, "k"]
     residuals: Float[Array, "n"]
     basis: Float[Array, "n k"]
+    loadings: Float[Array, "k"]
+    """The target on the basis. Unlike `target @ basis`, it is accurate for collinear regressors."""
     transform: Float[Array, "k k"]
     kept: Bool[Array, "k"]
     """False for a column that depends on earlier ones; it is zero in every other field."""
@@ -51,14 +53,22 @@ def least_squares(regressors: Float[Array, "n k"], target: Float[Array, "n"]) ->
         scale = jnp.where(dropped, 0, lax.rsqrt(jnp.where(dropped, 1, square)))
         state = columns - factors[:, None] * column[None], recipe - factors[:, None] * made_of[None]
         unresolved = ~dropped & (noise > _accuracy(columns) ** 2 * square)
-        return state, (scale * column, scale * made_of[:k], ~dropped, unresolved)
+        return state, (
+            scale * column,
+            scale * products[k],
+            scale * made_of[:k],
+            ~dropped,
+            unresolved,
+        )
 
     start = columns, jnp.eye(k + 1, dtype=columns.dtype)
-    (columns, recipe), (basis, transform, kept, unresolved) = lax.scan(sweep, start, index[:k])
+    (columns, recipe), steps = lax.scan(sweep, start, index[:k])
+    basis, loadings, transform, kept, unresolved = steps
     return Fit(
         coefficients=-recipe[k, :k] * (units[k] / units[:k]),
         residuals=columns[k] * units[k],
         basis=basis.T,
+        loadings=loadings * units[k],
         transform=transform.T / units[:k, None],
         kept=kept,
         unresolved=unresolved,

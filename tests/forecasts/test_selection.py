@@ -314,3 +314,34 @@ def test_impossible_requests_are_refused(data):
     model = Model(8, dict.fromkeys("abcd", 8), select=LagSelection(per_variable=True))
     with pytest.raises(jfe.InputError, match="32,768 combinations"):
         jfe.forecast(wide, "y", model, window=60)
+
+
+@pytest.mark.parametrize(
+    ("xp", "level"), [(np, 1e8), pytest.param(jnp, 1e4, marks=slow)], ids=["float64", "float32"]
+)
+def test_orders_chosen_once_do_not_depend_on_the_level(xp, level):
+    samples = jfe.dgp.clark_mccracken_2001(2).sample(0, WINDOW + 5, replications=50)
+    data = {name: xp.asarray(values + level) for name, values in samples.items()}
+    rule, rows = LagSelection(), np.arange(3, 3 + WINDOW)
+    fc = jfe.forecast(data, "y", Model(4, {"x": 4}, select=rule), window=WINDOW)
+    expected = [
+        reference.choose([y, x], [range(1, 5)] * 2, rows, y[rows + 1, None], rule)
+        for y, x in zip(*(np.asarray(v, float) - level for v in data.values()), strict=True)
+    ]
+    np.testing.assert_array_equal(orders_of(fc, 0)[:, 0], expected)
+
+
+@slow
+def test_many_lags_of_a_random_walk_are_chosen_without_the_slow_refit():
+    y = np.random.default_rng(0).normal(size=150).cumsum()
+    rule = LagSelection(every_origin=True)
+    fc = jfe.forecast({"y": y}, "y", Model(24, select=rule), window=120, scheme="rolling")
+    assert not fc._adaptive.careful
+    for i, (order, forecast) in enumerate(zip(fc.orders["y"], fc.predictions, strict=True)):
+        rows = np.arange(23 + i, 143 + i)
+        scores = []
+        for lags in range(1, 25):
+            X = reference.regressors([y], [lags], np.append(rows, rows[-1] + 1))
+            beta, squares, *_ = np.linalg.lstsq(X[:-1], y[rows + 1], rcond=None)
+            scores.append((np.log(squares[0]) + 2 * lags / 120, lags, X[-1] @ beta))
+        assert (order[0], forecast[0]) == pytest.approx(min(scores)[1:], abs=1e-9)
