@@ -48,9 +48,8 @@ def numbers(name: str, value: Any, labels: Any = None) -> AnyArray:
         if jnp.iscomplexobj(value):
             raise InputError(f"{name} is complex; give real numbers.")
         return value
-    if isinstance(value, np.ma.MaskedArray):
-        value = np.ma.filled(value.astype(np.float64), np.nan)
     try:
+        value = _unmasked(value)
         array = np.asarray(value)
     except (TypeError, ValueError):
         raise InputError(
@@ -66,6 +65,15 @@ def numbers(name: str, value: Any, labels: Any = None) -> AnyArray:
     if array.dtype.kind not in "OUST":
         raise InputError(f"{name} holds values of type {array.dtype}; give real numbers.")
     return _from_objects(name, np.asarray(value, dtype=object), labels)
+
+
+def _unmasked(value: Any) -> Any:
+    """NaN in place of what is masked, which NumPy would read as if it were there."""
+    if isinstance(value, list | tuple) and value and np.ndim(value[0]):
+        return [_unmasked(row) for row in value]
+    if not isinstance(value, np.ma.MaskedArray):
+        return value
+    return np.ma.filled(value.astype(np.float64 if value.dtype.kind in "fiub" else object), np.nan)
 
 
 def _from_objects(name: str, cells: np.ndarray, labels: Any) -> np.ndarray:

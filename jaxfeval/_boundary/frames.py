@@ -18,7 +18,7 @@ from jaxfeval._boundary.arrays import (
     same_kind,
 )
 from jaxfeval._boundary.errors import InputError
-from jaxfeval._boundary.labels import Labels
+from jaxfeval._boundary.labels import Labels, date_column
 from jaxfeval._boundary.options import nearest
 
 
@@ -55,46 +55,66 @@ def is_table(value: Any) -> bool:
     return isinstance(value, Mapping) or bool(named)
 
 
-def columns_of(argument: str, data: Any) -> tuple[Mapping[Any, Any], Any]:
-    """A table's columns by name, and the name of its one column of dates, if it has such."""
+def columns_of(
+    argument: str, data: Any, *, numbered: bool = False
+) -> tuple[Mapping[Any, Any], Any]:
+    """A table's columns by name, and the name of the one that dates its rows, if it has such.
+
+    Numbers, such as a year, may be a regressor too, so they count only if `numbered` is set.
+    """
+    columns = _columns(argument, data)
+    if is_pandas(data, "DataFrame") and _is_dated(data.index):
+        return columns, None
+    kinds = "fiu" * (not numbered)
+    return columns, date_column({k: v for k, v in columns.items() if _kind(v) not in kinds})
+
+
+def _columns(argument: str, data: Any) -> Mapping[Any, Any]:
     if isinstance(data, Mapping):
-        columns, dated = data, [name for name, values in data.items() if _holds_dates(values)]
-    elif is_pandas(data, "DataFrame"):
+        return data
+    if is_pandas(data, "DataFrame"):
         if not data.columns.is_unique:
             twice = data.columns[data.columns.duplicated()][0]
             raise InputError(f"{argument} has two columns named {twice!r}; rename one.")
-        columns = dict(data.items())
-        dated = [name for name, values in columns.items() if _holds_dates(values)]
-        if data.index.dtype.kind not in "iu":
-            dated = []
-    elif getattr(getattr(data, "dtype", None), "names", None):
-        return columns_of(argument, {name: data[name] for name in data.dtype.names})
-    else:
-        import narwhals
+        return dict(data.items())
+    if getattr(getattr(data, "dtype", None), "names", None):
+        return {name: data[name] for name in data.dtype.names}
+    import narwhals
 
-        frame = narwhals.from_native(data, eager_only=True, pass_through=True)
-        if not isinstance(frame, narwhals.DataFrame):
-            raise InputError(
-                f"{argument} is a {type(data).__name__}; give a pandas, Polars or Arrow frame "
-                "(collected, if lazy), or a mapping from name to array."
-            )
-        return columns_of(argument, {name: frame[name].to_numpy() for name in frame.columns})
-    return columns, dated[0] if len(dated) == 1 else None
+    frame = narwhals.from_native(data, eager_only=True, pass_through=True)
+    if not isinstance(frame, narwhals.DataFrame):
+        raise InputError(
+            f"{argument} is a {type(data).__name__}; give a pandas, Polars or Arrow frame "
+            "(collected, if lazy), or a mapping from name to array."
+        )
+    return {column.name: _on_the_wall_clock(column).to_numpy() for column in frame.iter_columns()}
 
 
-def _holds_dates(values: Any) -> bool:
-    dtype = getattr(values, "dtype", None)
-    kind = getattr(dtype, "kind", None)
-    if kind in ("O", "U", "T") and len(values) and np.ndim(values) == 1:
-        cells = np.asarray(values[:1] if not hasattr(values, "iloc") else values.iloc[:1])
-        # A date has a year and more: four digits alone are more likely a number left as text.
-        return not str(cells[0]).replace(".", "").isdigit() and Labels(cells).times() is not None
-    return kind == "M"
+def _on_the_wall_clock(column: Any) -> Any:
+    """NumPy would move zoned dates to UTC, and so to another day. Only a repeated hour must go."""
+    if getattr(column.dtype, "time_zone", None) is None:
+        return column
+    local = column.dt.replace_time_zone(None)
+    return local if local.n_unique() == column.n_unique() else column
+
+
+def _kind(values: Any) -> str:
+    """NumPy's letter for a column's type, in whichever library it is."""
+    kind = getattr(getattr(values, "dtype", None), "kind", None)
+    try:
+        return kind or np.asarray(values[:1]).dtype.kind
+    except (KeyError, TypeError, ValueError):
+        return "O"
+
+
+def _is_dated(index: Any) -> bool:
+    """Whether a pandas index surely holds dates. Whole numbers may only number the rows."""
+    return index.dtype.kind not in "iu" and Labels(index).times() is not None
 
 
 def read_columns(argument: str, data: Any, names: Iterable[Any], dates: Any = None) -> Panel:
     """The named columns of a table. `dates` is a column's name or the labels themselves."""
-    columns, dated = columns_of(argument, data)
+    columns, dated = columns_of(argument, data, numbered=True)
 
     def column(name: Any) -> Any:
         if name not in columns:
@@ -106,25 +126,73 @@ def read_columns(argument: str, data: Any, names: Iterable[Any], dates: Any = No
     return align(chosen, column(dates) if np.isscalar(dates) else dates)
 
 
-def align(named: Mapping[str, Any], dates: Any = None) -> Panel:
-    """Series as arrays of one shape, oldest row first. pandas series are matched by label."""
-    named, labels, notes = _joined(dict(named))
-    if dates is not None:
-        if is_pandas(dates, "Series"):
-            dates = sys.modules["pandas"].Index(dates)
-        labels = Labels(dates)
+def align(named: Mapping[str, Any], dates: Any = None, *, relabel: bool = False) -> Panel:
+    """Series as arrays of one shape, oldest row first. pandas series are matched by label.
+
+    `dates` date the series that are not indexed by dates, which are then matched to those that are.
+    If all are, or with `relabel`, they replace the labels of the first series' rows.
+    """
     for title, values in named.items():
         if is_table(values):
             raise InputError(f"{title} is a table; give one of its columns.")
+    indexes = {title: v.index for title, v in named.items() if is_pandas(v, "Series")}
+    if dates is not None and not relabel:
+        undated = [t for t in named if t not in indexes or not _is_dated(indexes[t])]
+        if 0 < len(undated) < len(named):
+            return align({**named, **{t: _dated(t, named[t], dates) for t in undated}})
+    named, labels, notes = _joined(dict(named))
+    if dates is not None and labels is not None:
+        labels = _dates_of(labels.values, dates, next(iter(indexes.values())))
+    elif dates is not None:
+        labels = _as_labels(dates)
     series = same_kind([numbers(title, values, labels) for title, values in named.items()])
     panel = Panel(tuple(named), _one_shape(dict(zip(named, series, strict=True))), labels, notes)
     if labels is None:
         return panel
-    if len(labels) != panel.length:
-        raise InputError(f"dates has {len(labels)} labels for {panel.length} rows; give one a row.")
+    _check_length(labels, panel.length)
     labels.check("dates" if dates is not None else "The index")
     order, notes = labels.chronological()
     return panel if order is None else panel.take(order, *notes)
+
+
+def _as_labels(dates: Any) -> Labels:
+    return Labels(sys.modules["pandas"].Index(dates) if is_pandas(dates, "Series") else dates)
+
+
+def _check_length(dates: Labels, rows: int) -> None:
+    if len(dates) != rows:
+        raise InputError(f"dates has {len(dates)} labels for {rows} rows; give one a row.")
+
+
+def _dates_of(rows: Any, dates: Any, given: Any) -> Labels:
+    """The date of each row of an index. `dates` have an index of their own, or that of `given`."""
+    labels = _as_labels(dates)
+    if is_pandas(dates, "Series") and dates.index.is_unique and rows.isin(dates.index).all():
+        given = dates.index
+    _check_length(labels, len(given))
+    if rows.equals(given):
+        return labels
+    positions = given.get_indexer(rows)
+    if positions.min() < 0:
+        raise InputError(
+            f"dates has no label for {Labels(rows).name(int(positions.argmin()))}; index every "
+            "series by its dates, or give all the same rows."
+        )
+    return labels[positions]
+
+
+def _dated(title: str, values: Any, dates: Any) -> Any:
+    """A series as a pandas one that is indexed by `dates`."""
+    indexed = is_pandas(values, "Series")
+    labels = _dates_of(values.index, dates, values.index) if indexed else _as_labels(dates)
+    array = numbers(title, values, labels)
+    if array.ndim != 1 or not is_host(array):
+        raise InputError(
+            f"{title} cannot be matched by date to a pandas Series, because it is a batch or a JAX "
+            "array; give every series as a bare array, on the same dates."
+        )
+    _check_length(labels, len(array))
+    return sys.modules["pandas"].Series(array, index=labels.values)
 
 
 def _one_shape(series: dict[str, AnyArray]) -> tuple[AnyArray, ...]:

@@ -40,11 +40,13 @@ def read_forecasts(
 ) -> Read:
     """Align, sort and trim outcomes and predictions, and flag what is still not finite."""
     choice("missing", missing, MISSING)
+    relabel = dates is not None
     if is_table(predictions):
-        columns, dated = columns_of("predictions", predictions)
-        dates = dated if dates is None else dates
-        if np.isscalar(dates) and dates in columns:
-            dated, dates = dates, columns[dates]
+        columns, dated = columns_of("predictions", predictions, numbered=True)
+        if np.isscalar(dates):
+            dated = choice("dates", dates, columns) if isinstance(dates, str) else dates
+        if dated in columns and (dates is None or np.isscalar(dates)):
+            dates, relabel = columns[dated], False
         columns = {name: values for name, values in columns.items() if name != dated}
     else:
         columns = _split(actual, predictions)
@@ -54,9 +56,14 @@ def read_forecasts(
         raise InputError(f"names={names!r} does not fit {len(columns)} models; give one name each.")
     names = distinct_names(columns if names is None else names)
     titled = {f"column {n!r}": values for n, values in zip(names, columns.values(), strict=True)}
-    panel = align({"actual": actual} | titled, dates)
+    panel = align({"actual": actual} | titled, dates, relabel=relabel)
     if panel.length == 0:
         raise InputError("actual has 0 rows; give an outcome for each forecast.")
+    if panel.length == 1 and panel.series[0].size > 1:
+        raise InputError(
+            f"actual has shape {panel.series[0].shape}, which is a batch of series with one period "
+            "each; time is the last axis, so give a column as actual[..., 0]."
+        )
     panel = common_sample(panel, missing=missing)
     if missing == "drop" and is_host(panel.series):
         absent = absent_rows(panel.series).any(axis=0)
@@ -86,11 +93,8 @@ def _split(actual: Any, predictions: Any) -> dict[str, Any]:
     if is_pandas(predictions, "Series"):
         return {"model 1" if predictions.name is None else predictions.name: predictions}
     shape = numbers("actual", actual).shape
-    listed = isinstance(predictions, list | tuple) and len(predictions) > 0
-    if listed and hasattr(predictions[0], "__len__") and shape and len(predictions) != shape[-1]:
-        models = list(predictions) if np.shape(predictions[0]) == shape else None
-        if models is not None:
-            return {f"model {i}": values for i, values in enumerate(models, 1)}
+    if isinstance(predictions, list | tuple) and _lists_models(predictions, shape):
+        return {f"model {i}": values for i, values in enumerate(predictions, 1)}
     array = numbers("predictions", predictions)
     if array.shape == shape or array.ndim == 1:
         return {"model 1": array}
@@ -100,3 +104,17 @@ def _split(actual: Any, predictions: Any) -> dict[str, Any]:
             "(..., P) and (..., P, M), with a row for each period and a column for each model."
         )
     return {f"model {i + 1}": array[..., i] for i in range(array.shape[-1])}
+
+
+def _lists_models(listed: Sequence[Any], shape: tuple[int, ...]) -> bool:
+    """Whether a list has an item for each model, and not for each period or series."""
+    if listed and is_pandas(listed[0], "Series"):
+        return True
+    if not listed or not shape or numbers("predictions", listed[0]).shape != shape:
+        return False
+    if (len(listed), *shape[:-1]) == shape and shape[-1] > 1:
+        raise InputError(
+            f"predictions is a square list of {len(listed)}, whose items could be models or rows; "
+            "give a mapping from name to forecasts, or an array of shape (..., P, M)."
+        )
+    return True

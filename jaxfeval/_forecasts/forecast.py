@@ -68,7 +68,7 @@ def forecast(
         "sum" or "mean" to forecast that over the next h periods, instead of the value at t + h.
     dates
         The column that holds the dates, or the labels themselves. By default the frame's index,
-        or its one column of dates.
+        or its column of dates.
     missing
         Missing values at either end are trimmed. One inside is an error, or with "drop" the
         regression pairs that need it are left out.
@@ -147,12 +147,16 @@ def _window_before(start: Any, labels: Labels, least: int, horizon: int) -> int:
     possible = labels[least + horizon - 1 :]
     if not len(possible):
         raise InputError("Too few complete rows are left to forecast any date; give more data.")
+    refusal = InputError(
+        f"start={start!r} is not a date that can be forecast; use {possible.span()}."
+    )
     try:
-        return least + possible.find("start", start)
-    except InputError:
-        raise InputError(
-            f"start={start!r} is not a date that can be forecast; use {possible.span()}."
-        ) from None
+        window = labels.find("start", start) - horizon + 1
+    except InputError as error:
+        raise refusal from error
+    if window < least:
+        raise refusal
+    return window
 
 
 def _kernel(

@@ -57,7 +57,9 @@ def test_every_kind_of_table_gives_the_same_forecasts(frame):
         np.testing.assert_array_equal(predictions(table), predictions(frame))
 
 
-@pytest.mark.parametrize("kind", ["periods", "date column", "polars", "text"])
+@pytest.mark.parametrize(
+    "kind", ["periods", "date column", "polars", "text", "lists", "two", "years"]
+)
 def test_newest_first_is_sorted_with_a_note(frame, kind):
     dated = frame.to_timestamp().reset_index()[::-1].reset_index(drop=True)
     text = frame.set_axis(frame.index.astype(str))[::-1]
@@ -66,6 +68,9 @@ def test_newest_first_is_sorted_with_a_note(frame, kind):
         "date column": dated,
         "polars": pl.from_pandas(dated),
         "text": text,
+        "lists": dated.to_dict("list"),
+        "two": dated.assign(vintage=pd.Timestamp("2020")).set_axis([f"r{i}" for i in range(80)]),
+        "years": pl.DataFrame({"year": np.arange(2019, 1939, -1), "y": dated.y, "x": dated.x}),
     }
     fc = jfe.forecast(data[kind], "y", MODELS, window=30)
     np.testing.assert_array_equal(fc.predictions, predictions(frame))
@@ -88,6 +93,20 @@ def test_start_works_on_timestamps_and_on_row_numbers(frame):
     by_time = jfe.forecast(frame.to_timestamp(), "y", MODELS, start="2000-01-01")
     by_row = jfe.forecast({"y": frame.y.values, "x": frame.x.values}, "y", MODELS, start=40)
     assert by_time.window == by_row.window == 38
+
+
+def test_zoned_dates_of_a_polars_frame_keep_their_day(frame):
+    zoned = pl.from_pandas(frame.to_timestamp().tz_localize("Asia/Tokyo").reset_index())
+    assert jfe.forecast(zoned, "y", MODELS, start="2000").window == 38
+
+
+def test_ols_forecasts_matches_a_table_by_date_and_keeps_a_year_as_a_regressor(frame):
+    frame = frame.to_timestamp().assign(year=np.arange(1940, 2020))
+    table = pl.from_pandas(frame.drop(columns="y")[::-1].reset_index())
+    expected = lstsq_forecasts(frame.y.to_numpy(), frame[["x", "year"]].to_numpy(), 30)
+    np.testing.assert_allclose(jfe.ols_forecasts(frame.y, table, window=30), expected)
+    found = jfe.ols_forecasts(frame.y.to_numpy(), table.drop("index")[::-1], window=30)
+    np.testing.assert_allclose(found, expected)
 
 
 def test_missing_ends_are_trimmed_with_a_note(frame):
@@ -144,6 +163,7 @@ def test_later_changes_to_the_data_do_not_reach_the_forecasts(frame):
         ({"window": None}, "either window="),
         ({"start": "2000Q1"}, "not both"),
         ({"window": None, "start": "1990Q2"}, "use 1991Q4 to 2009Q4"),
+        ({"window": None, "start": "1991"}, "use 1991Q4 to 2009Q4"),
         ({"aggregate": "total"}, "'sum', 'mean'"),
         ({"models": []}, "list of jfe.Model"),
         ({"models": {"a": np.ones(80)}}, "jfe.Forecasts"),

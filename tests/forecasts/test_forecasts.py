@@ -92,3 +92,50 @@ def test_bad_predictions_name_the_column_and_row(new, message):
 def test_predictions_with_time_on_the_wrong_axis_are_refused():
     with pytest.raises(jfe.InputError, match="a column for each model"):
         jfe.Forecasts(ACTUAL, BOTH.T)
+
+
+TABLE = pd.DataFrame({"date": DATES.to_timestamp(), "old": OLD.to_numpy(), "new": NEW.to_numpy()})
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas, lambda t: t.to_dict("list")])
+@pytest.mark.parametrize("rows", [slice(None, None, -1), slice(1, None)])
+def test_a_column_of_dates_is_matched_to_the_outcomes_dates(kind, rows):
+    actual = ACTUAL.to_timestamp()[: len(TABLE[rows])]
+    fc = jfe.Forecasts(actual, kind(TABLE[rows]))
+    kept = slice(1, -1) if rows.start else slice(None)
+    np.testing.assert_array_equal(fc.actual, ACTUAL[kept])
+    np.testing.assert_array_equal(fc.predictions, BOTH[kept])
+
+
+def test_dates_stay_with_their_rows_when_the_series_are_aligned():
+    actual, shuffled = ACTUAL.reset_index(drop=True), TABLE.sample(frac=1, random_state=0)
+    for fc in (
+        jfe.Forecasts(actual, shuffled),
+        jfe.Forecasts(actual[::-1], shuffled[["old", "new"]], dates=TABLE.date),
+        jfe.Forecasts(actual[::-1], shuffled[["old", "new"]], dates=DATES[::-1]),
+    ):
+        np.testing.assert_array_equal(fc.actual, ACTUAL)
+        np.testing.assert_array_equal(fc.predictions, BOTH)
+
+
+def test_dates_that_are_given_replace_the_index():
+    fc = jfe.Forecasts(ACTUAL, BOTH, dates=DATES + 1)
+    assert fc.dates.equals(DATES + 1)
+    np.testing.assert_array_equal(fc.predictions, BOTH)
+
+
+def test_a_list_is_never_taken_the_wrong_way_round():
+    fc = jfe.Forecasts(ACTUAL[:2], [OLD[:2], NEW[:3]])
+    np.testing.assert_array_equal(fc.predictions, BOTH[:2])
+    with pytest.raises(jfe.InputError, match="models or rows"):
+        jfe.Forecasts(ACTUAL[:2], [OLD.to_numpy()[:2], NEW.to_numpy()[:2]])
+
+
+def test_column_vectors_are_not_taken_for_a_batch():
+    with pytest.raises(jfe.InputError, match="time is the last axis"):
+        jfe.Forecasts(ACTUAL.to_numpy()[:, None], BOTH[:, :1])
+
+
+def test_masked_values_in_a_list_of_series_are_missing():
+    with pytest.raises(jfe.InputError, match="missing at row 5"):
+        jfe.Forecasts([np.ma.masked_equal(ACTUAL.to_numpy(), 9)] * 2, BOTH)
