@@ -100,7 +100,8 @@ def hubrich_west_2009(
     `strength=1` the first two components have coefficients [[0.5, -0.6], [-0.4, 0.3]].
 
     Their slides do not state the design. This reconstruction matches their sizes; of their powers
-    it matches only the ranking.
+    it matches only the ranking. `GARCH` and `Multiplicative` errors act on y alone, which then is
+    no longer the sum.
 
     Examples
     --------
@@ -115,8 +116,11 @@ def hubrich_west_2009(
     components[:2, :2] += scalar("strength", strength) * np.array([[0, -0.6], [-0.4, -0.2]])
     loadings = np.vstack([np.ones(n), np.eye(n)])
     larger = {f"x{i}": Model(1, [f"x{i}"]) for i in range(1, int(rivals) + 1)}
+    coefficients = np.column_stack([np.zeros(n + 1), loadings @ components])
+    # With its own lag in place of the sum's, y obeys the null also if its error alone is scaled.
+    coefficients[0] += 0.5 * np.array([1, *[-1] * n])
     return Design(
-        np.column_stack([np.zeros(n + 1), loadings @ components]),
+        coefficients,
         covariance=loadings @ loadings.T,
         intercept=loadings.sum(axis=1),
         errors=errors,

@@ -55,13 +55,11 @@ class VAR(eqx.Module):
     (3, 200)
     """
 
-    coefficients: AnyArray
-    covariance: AnyArray
-    intercept: AnyArray
+    _given: tuple[AnyArray, AnyArray, AnyArray]
     names: tuple[str, ...] = eqx.field(static=True)
     errors: Errors
-    _process: Autoregression = eqx.field(repr=False)
-    _burn_in: int = eqx.field(static=True, repr=False)
+    _process: Autoregression
+    _burn_in: int = eqx.field(static=True)
 
     def __init__(
         self,
@@ -72,14 +70,15 @@ class VAR(eqx.Module):
         names: Sequence[str] | None = None,
         errors: Errors | None = None,
     ) -> None:
-        self.coefficients = _lag_matrices(coefficients)
-        lags, n, _ = self.coefficients.shape
-        self.covariance = _covariance(covariance, n)
-        self.intercept = _each("intercept", parameter("intercept", intercept), n)
+        coefficients = _lag_matrices(coefficients)
+        lags, n, _ = coefficients.shape
+        covariance = _covariance(covariance, n)
+        intercept = _each("intercept", parameter("intercept", intercept), n)
+        self._given = coefficients, covariance, intercept
         self.names = _names(names, n)
         self.errors = Normal() if errors is None else errors
 
-        stacked = np.hstack(self.coefficients)
+        stacked = np.hstack(coefficients)
         companion = np.vstack([stacked, np.eye(n * (lags - 1), n * lags)])
         root = np.abs(np.linalg.eigvals(companion)).max()
         if root > LARGEST_ROOT:
@@ -88,19 +87,42 @@ class VAR(eqx.Module):
                 f"{root:.6g}, so there is no stationary distribution. Give coefficients whose "
                 "roots lie below 1, or simulate the differences and cumulate them."
             )
-        state = _stationary_covariance(companion, self.covariance)
-        _check_errors(self.errors, self.names, np.diag(self.covariance), np.diag(state))
-        mean = np.linalg.solve(np.eye(n) - self.coefficients.sum(axis=0), self.intercept)
-        self._process = Autoregression(mean, stacked, _root(self.covariance), _root(state))  # type: ignore[arg-type]
+        state = _stationary_covariance(companion, covariance)
+        _check_errors(self.errors, self.names, np.diag(covariance), np.diag(state))
+        mean = np.linalg.solve(np.eye(n) - coefficients.sum(axis=0), intercept)
+        self._process = Autoregression(mean, stacked, _root(covariance), _root(state))  # type: ignore[arg-type]
         # A power of two, so that nearby coefficients share a compiled program.
         periods = math.log(1e-3) / math.log(max(root, self.errors._persistence(), 0.5))
         burn_in = min(LONGEST_BURN_IN, 1 << math.ceil(math.log2(periods + lags)))
         self._burn_in = 0 if isinstance(self.errors, Normal) else burn_in
 
     @property
+    def coefficients(self) -> AnyArray:
+        """The lag matrices, (p, n, n). To change this or another parameter, make a new VAR."""
+        return _read_only(self._given[0])
+
+    @property
+    def covariance(self) -> AnyArray:
+        """The errors' covariance, (n, n)."""
+        return _read_only(self._given[1])
+
+    @property
+    def intercept(self) -> AnyArray:
+        """Each equation's constant."""
+        return _read_only(self._given[2])
+
+    @property
     def mean(self) -> AnyArray:
         """The variables' stationary means."""
-        return self._process.mean
+        return _read_only(self._process.mean)
+
+    def __repr__(self) -> str:
+        coefficients, covariance, intercept = (
+            np.array2string(x, separator=", ").replace("\n", "") if is_host(x) else x
+            for x in self._given
+        )
+        options = f"covariance={covariance}, intercept={intercept}, names={self.names}"
+        return f"{type(self).__name__}({coefficients}, {options}, errors={self.errors})"
 
     def sample(
         self, key: Any, length: int, *, replications: int | None = None
@@ -120,6 +142,11 @@ class VAR(eqx.Module):
         kernel = bind(_sample, length=length)
         paths = run(kernel, numbers, words, self, batch=batch, chunk=64)
         return dict(zip(self.names, paths, strict=True))
+
+
+def _read_only(values: AnyArray) -> AnyArray:
+    """Samples come from what was derived at the start, so an edit must fail, not be ignored."""
+    return np.broadcast_to(values, values.shape) if is_host(values) else values
 
 
 def _sample(number: Array | None, key: Array, var: VAR, *, length: int) -> tuple[Array, ...]:

@@ -1,3 +1,4 @@
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -96,6 +97,20 @@ def test_the_aggregate_is_the_sum_of_its_components(rivals):
     y, *components = design.sample(0, T).values()
     np.testing.assert_allclose(y, sum(components), atol=1e-12)
     assert len(design.models) == rivals + 1
+
+
+@pytest.mark.parametrize("errors", [dgp.GARCH(), dgp.Multiplicative("x1")])
+def test_the_aggregate_obeys_its_null_when_its_error_alone_is_scaled(errors):
+    y, x1, *_ = np.moveaxis(draw(dgp.hubrich_west_2009(2, errors=errors)), -1, 0)
+    assert_mean((y[:, 1] - 3 - 0.5 * y[:, 0]) * (x1[:, 0] - y[:, 0] / 3), 0)
+
+
+def test_an_edit_of_a_parameter_fails_and_is_not_ignored():
+    process = dgp.VAR(A)
+    with pytest.raises(ValueError, match="read-only"):
+        process.coefficients[0, 0, 1] = 0
+    with pytest.raises((AttributeError, ValueError)):
+        eqx.tree_at(lambda var: var.coefficients, process, 0 * A)
 
 
 def test_dgp_two_has_the_correlation_that_clark_and_mccracken_report():
