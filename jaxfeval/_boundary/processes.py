@@ -91,6 +91,11 @@ def check_same(what: str, *values: Any) -> None:
         )
 
 
+def slack_of(values: np.ndarray) -> float:
+    """Normal numbers are drawn in float32, whose last digit can depend on the device."""
+    return 1e-4 if np.finfo(values.dtype).bits == 64 else 1e-2
+
+
 def same_arrays(first: Arrays, second: Arrays) -> bool:
     """Whether two lists of NumPy arrays are equal, but for the rounding of another machine."""
 
@@ -99,9 +104,7 @@ def same_arrays(first: Arrays, second: Arrays) -> bool:
             return False
         if one.dtype.kind not in "fc":
             return np.array_equal(one, other)
-        # Normal numbers are drawn in float32, whose last digit can depend on the device.
-        slack = 1e-4 if np.finfo(one.dtype).bits == 64 else 1e-2
-        sizes = np.abs(one[np.isfinite(one)])
+        slack, sizes = slack_of(one), np.abs(one[np.isfinite(one)])
         usual = np.median(sizes) if sizes.size else 0
         return np.allclose(one, other, slack, slack * usual, equal_nan=True)
 

@@ -1,7 +1,6 @@
 """A user's JAX function, in a form that a kernel can take as an argument."""
 
 import contextlib
-import gc
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxfeval._boundary.arrays import AnyArray, is_host, is_traced
+from jaxfeval._boundary.closures import out_of_reach, refreshed
 from jaxfeval._boundary.dispatch import float64
 from jaxfeval._boundary.errors import InputError
 
@@ -52,18 +52,16 @@ class Staged:
         return jax.core.eval_jaxpr(self.program.jaxpr, self.constants, *arguments)[0]
 
 
-def _traced(function: Callable[..., Array], arguments: list[jax.ShapeDtypeStruct]) -> Any:
+def _traced(
+    name: str, function: Callable[..., Array], arguments: list[jax.ShapeDtypeStruct]
+) -> Any:
     closed = jax.make_jaxpr(function)(*arguments)
-    with contextlib.suppress(TypeError):
-        if any(constant.dtype != arguments[0].dtype for constant in closed.consts):
+    if any(constant.dtype != arguments[0].dtype for constant in closed.consts):
+        try:
             jax.eval_shape(partial(jax.core.eval_jaxpr, closed.jaxpr), closed.consts, *arguments)
-        return closed
-    # JAX 0.10 reuses the float32 copy that an earlier trace made of a NumPy array for as long as
-    # anything refers to it, which leaves this program ill-typed.
-    del closed
-    jax.clear_caches()
-    gc.collect()
-    return jax.make_jaxpr(lambda *values: function(*values))(*arguments)
+        except TypeError as error:
+            raise out_of_reach(name) from error
+    return closed
 
 
 def stage(
@@ -73,7 +71,7 @@ def stage(
     host, dtype = is_host(like), like.dtype
 
     def as_array(*arguments: Array) -> Array:
-        value = function(*arguments)
+        value = refreshed(function)(*arguments)
         if isinstance(value, list | tuple) and value:
             value = jnp.hstack([jnp.asarray(part).astype(dtype) for part in value])
         if not isinstance(value, jax.Array | np.ndarray | float | int) or jnp.iscomplexobj(value):
@@ -82,7 +80,8 @@ def stage(
 
     try:
         with float64() if host else contextlib.nullcontext():
-            closed = _traced(as_array, [jax.ShapeDtypeStruct(shape, dtype) for shape in shapes])
+            arguments = [jax.ShapeDtypeStruct(shape, dtype) for shape in shapes]
+            closed = _traced(name, as_array, arguments)
     except InputError:
         raise
     except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:

@@ -6,6 +6,7 @@ the checksums of the samples, then the function's arrays in the order that the s
 """
 
 import json
+import math
 import os
 import time
 import uuid
@@ -18,12 +19,15 @@ from typing import Any
 import numpy as np
 
 from jaxfeval._boundary.errors import InputError
-from jaxfeval._boundary.processes import same_arrays
+from jaxfeval._boundary.processes import same_arrays, slack_of
 
 FORMAT = 1
 SECONDS_BETWEEN_SAVES = 5.0
 CHECKED, SECONDS_OF_CHECKING = 1024, 1.0
 """A resumed run repeats this many replications, or as many chunks as it starts in this time."""
+CHECKED_DECISIONS = 10
+"""A changed decision shows in few replications. Repeating this many times the root of their number
+finds nine in ten of the changes that would move a 5% rate by one standard error."""
 
 
 class Checkpoint:
@@ -47,14 +51,17 @@ class Checkpoint:
         arrays = self._read()
         self._saved = len(arrays[0])
         deadline = time.monotonic() + SECONDS_OF_CHECKING
-        for first in range(0, min(self._saved, wanted, CHECKED), step):
+        least = CHECKED_DECISIONS * math.isqrt(self._saved) * any(map(_is_coarse, arrays))
+        spreads = [_spread(array) for array in arrays]
+        for first in range(0, min(self._saved, wanted, max(least, CHECKED)), step):
             stop = min(first + step, self._saved, wanted)
             again, saved = replicate((first, stop)), [array[first:stop] for array in arrays]
-            if not same_arrays(saved[:1], again[:1]):
+            samples, *answers = map(_repeats, saved, again, spreads)
+            if not samples:
                 raise self._refusal("belongs to another study: its DGP gave other samples")
-            if not same_arrays(saved, again):
+            if not all(answers):
                 raise self._refusal("belongs to another study: its function gave other answers")
-            if time.monotonic() > deadline:
+            if stop >= least and time.monotonic() > deadline:
                 break
         return arrays
 
@@ -113,6 +120,31 @@ class Checkpoint:
         return InputError(
             f"The checkpoint {str(self.path)!r} {reason}. It is left as it is; give another path."
         )
+
+
+def _is_coarse(array: np.ndarray) -> bool:
+    """Whether an output is a decision, or takes as few values as one."""
+    return array.dtype == bool or 1 < len(np.unique(array[:CHECKED])) <= 16
+
+
+def _spread(array: np.ndarray) -> Any:
+    """Each element's range over the first replications; infinite if they are too few to tell."""
+    if array.dtype.kind != "f" or len(array) < 8:
+        return np.inf
+    rows = array[:CHECKED]
+    finite = {"axis": 0, "where": np.isfinite(rows)}
+    return np.abs(rows.max(initial=-np.inf, **finite) - rows.min(initial=np.inf, **finite))
+
+
+def _repeats(saved: np.ndarray, again: np.ndarray, spread: Any) -> bool:
+    """Whether two agree beside their spread too, so that a high level hides no change."""
+    if not same_arrays([saved], [again]):
+        return False
+    if saved.dtype.kind != "f":
+        return True
+    finite, rounding = np.isfinite(saved), np.finfo(saved.dtype).eps ** 0.625
+    saved, again = np.where(finite, saved, 0), np.where(finite, again, 0)
+    return bool(np.all(abs(saved - again) <= slack_of(saved) * spread + rounding * abs(saved)))
 
 
 _DAMAGE = (

@@ -15,8 +15,10 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, PartitionSpec
 
+from jaxfeval._boundary.closures import out_of_reach, refreshed
 from jaxfeval._boundary.dispatch import padded_up_to
 from jaxfeval._boundary.errors import InputError, gathering
+from jaxfeval._boundary.frames import is_pandas
 from jaxfeval._boundary.processes import alone, setting
 from jaxfeval._kernels.mapping import chunk_size
 from jaxfeval._kernels.synthetic import FUNCTION, SAMPLE, subkey
@@ -53,8 +55,10 @@ class Program:
         chunk: int | None,
     ) -> None:
         # A DGP's arrays are arguments, so that one program serves a whole power curve.
-        arrays, self._rest = eqx.partition(dgp, eqx.is_array)
-        self._function, self._length, self._dtype = function, length, dtype
+        self._length, self._dtype = length, dtype
+        with self._precision():
+            arrays, self._rest = eqx.partition(refreshed(dgp), eqx.is_array)
+            self._function = refreshed(function)
         self._arguments = key, arrays
         self._devices = jax.local_devices()
         self.chunk = chunk or CPU_CHUNK
@@ -166,11 +170,14 @@ class BatchedProgram:
         checksums, (samples, keys) = jax.tree.unflatten(self._sampler.structure, leaves)
         with alone(), setting(padded_up_to, BATCH):
             key = jax.random.wrap_key_data(keys[0], impl="threefry2x32")
-            answer = jax.tree.map(np.asarray, _checked(_call(self._function, samples, key)))
+            answer = _call(self._function, samples, key)
+        answer = jax.tree.map(lambda x: np.asarray(x) if is_pandas(x, "Series") else x, answer)
+        answer = jax.tree.map(np.asarray, _checked(answer))
         if any(leaf.shape[:1] != (count,) for leaf in jax.tree.leaves(answer)):
             raise InputError(
                 f"With batched=True the function gets {count} samples at once, and every array "
-                "that it returns must have them on its first axis; reduce over the last axis only."
+                "that it returns must have them on its first axis; reduce over the last axis only, "
+                "and make a list of their answers a NumPy array."
             )
         return checksums, answer
 
@@ -215,7 +222,12 @@ def _compile(traced: Any) -> Any:
     `jax.jit` knows a function by its identity, and would miss a change in a global variable that
     it reads, such as the window in a user's loop. So every study is traced afresh.
     """
-    lowered = traced.lower()
+    try:
+        lowered = traced.lower()
+    except ValueError as error:
+        if "verifier errors" not in str(error):
+            raise
+        raise out_of_reach("The DGP or the function") from error
     text = lowered.as_text()
     header = re.search(r"@main\(.*", text)
     arguments = len(jax.tree.leaves(lowered.args_info))

@@ -166,7 +166,7 @@ class Simulation(Reportable, eqx.Module):
         return outputs_of(self.draws, self._broken)[0]
 
     def _layout(self) -> list[Any]:
-        tests = [o.value.test for o in self._outputs() if is_test(o.value)]
+        tests = [(o.value.test, o.value.alternative) for o in self._outputs() if is_test(o.value)]
         return [self.length, tests, *((o.name, o.failed.shape[1:]) for o in self._outputs())]
 
     def _rates(self, title: str, estimate: Callable[[int, Output], Any]) -> Rates:

@@ -1,5 +1,6 @@
 """`simulate`: a function of a sample, over many samples."""
 
+import inspect
 import itertools
 import math
 import os
@@ -69,8 +70,9 @@ def simulate(
         Whether to show a bar on standard error. By default, if that is a terminal.
     batched
         Call the function as it is, uncompiled, on NumPy arrays that hold 256 samples on their first
-        axis, with one key. It may then be any Python code, and the library's tests in it are
-        compiled once for all sample sizes, which is the faster way through a table of many.
+        axis, with one key. It may then be any Python code that is safe in several threads. The
+        library's tests in it are compiled once for all sample sizes, which is the faster way
+        through a table of many.
     chunk
         The replications that a core or device takes at once. It sets the memory, not the result.
     dtype
@@ -91,7 +93,7 @@ def simulate(
     0.07
     """
     refuse_tracers("simulate", dgp, function, key)
-    if not callable(getattr(dgp, "sample", dgp)) or not callable(function):
+    if not _draws_samples(getattr(dgp, "sample", dgp)) or not callable(function):
         raise InputError(
             "simulate takes a DGP, such as jfe.dgp.VAR(...) or a function of (key, length), "
             "and then a function of one sample."
@@ -119,8 +121,29 @@ def simulate(
         _fill(columns, program, saver, progress)
         checksums, draws = jax.tree.unflatten(program.structure, columns)
         result = Simulation(draws, ~np.isfinite(checksums), length)
-        warn(result.notes)
+        warn([*result.notes, *_sameness(columns)])
     return result
+
+
+def _draws_samples(sample: Any) -> bool:
+    """Whether `sample` can be called with a key and a length."""
+    try:
+        inspect.signature(sample).bind(0, 0)
+    except TypeError:
+        return False
+    except ValueError:  # It has no signature to look at.
+        pass
+    return True
+
+
+def _sameness(columns: list[np.ndarray]) -> list[str]:
+    """A caution, if the DGP seems to ignore its key."""
+    if len(columns[0]) == 1 or not all((column == column[:1]).all() for column in columns):
+        return []
+    return [
+        "Every replication gave the same answer. The DGP is compiled, so numpy.random draws only "
+        "once there; draw with jax.random and the key that the DGP is given."
+    ]
 
 
 def _allocate(program: AnyProgram, replications: int) -> list[np.ndarray]:

@@ -33,6 +33,7 @@ def spans(monkeypatch):
     """The replications that are run, but for the first chunk, which a resumed run repeats."""
     seen, call = [], Program.__call__
     monkeypatch.setattr(saving, "CHECKED", 1)
+    monkeypatch.setattr(saving, "CHECKED_DECISIONS", 0)
     monkeypatch.setattr(
         Program, "__call__", lambda self, span: seen.append(span) or call(self, span)
     )
@@ -100,6 +101,28 @@ def test_another_studys_checkpoint_is_refused_and_left_intact(path, change, mess
     with pytest.raises(jfe.InputError, match=f"another study: {message}"):
         run(path, **change)
     assert path.read_bytes() == STORED.read_bytes()
+
+
+def test_a_slow_study_is_checked_far_enough_to_find_a_rarely_changed_decision(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(saving, "SECONDS_OF_CHECKING", 0)
+    first = PROCESS.sample(7, 10, replications=10_000)["x"][:, :2]
+    cut = 0.99 * first[:256][first[:256] > 0].min()
+    assert ((first[256:1000] > 0) & (first[256:1000] < cut)).any()
+    run(tmp_path / "study.npz", replications=10_000)
+    with pytest.raises(jfe.InputError, match="other answers"):
+        run(tmp_path / "study.npz", function=lambda data: summary(data, cut), replications=20_000)
+
+
+def test_a_high_level_hides_no_change_of_the_dgp(tmp_path):
+    def around_a_million(persistence):
+        return jfe.dgp.VAR(persistence * np.eye(2), intercept=1e6 * (1 - persistence))
+
+    for _ in range(2):
+        run(tmp_path / "study.npz", around_a_million(0.5))
+    with pytest.raises(jfe.InputError, match="other samples"):
+        run(tmp_path / "study.npz", around_a_million(0.9))
 
 
 @pytest.mark.parametrize(

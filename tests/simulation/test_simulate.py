@@ -220,3 +220,29 @@ def test_rates_that_cannot_be_had_are_refused():
         study.size_adjusted_power(jfe.simulate(NOISE, bias_test, length=T))
     with pytest.raises(jfe.InputError, match="cannot be traced"):
         jax.jit(lambda key: jfe.simulate(NOISE, z, length=T, key=key))(0)
+
+
+def test_a_dgp_that_ignores_its_key_warns():
+    def numpy_dgp(key, length):
+        return np.random.default_rng().normal(size=length)
+
+    with pytest.warns(jfe.InferenceWarning, match="Every replication gave the same"):
+        jfe.simulate(numpy_dgp, jnp.mean, length=4, replications=3)
+
+
+def test_a_design_that_was_not_called_is_refused():
+    with pytest.raises(jfe.InputError, match="takes a DGP"):
+        jfe.simulate(jfe.dgp.clark_mccracken_2011, jnp.mean, length=4)
+
+
+def test_arrays_that_went_through_a_float32_jit_enter_a_study_in_float64():
+    process, weights = jfe.dgp.VAR(1 / 3, intercept=1e6 / 3), np.array([1 / 3, 1 / 7])
+
+    def total(data):
+        return jnp.sum(data["y"] * weights)
+
+    earlier = jax.jit(lambda key: total(process.sample(key, 2)))
+    earlier(jax.random.key(0))
+    study = jfe.simulate(process, total, length=2, replications=3)
+    expected = process.sample(0, 2, replications=3)["y"] @ weights
+    np.testing.assert_allclose(study.draws, expected, rtol=1e-13)
