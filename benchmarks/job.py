@@ -17,6 +17,8 @@ class Peer:
     goal: float | None = None
     share: float = 1.0
     """The share of the job that `run` does, for a peer too slow to do it all."""
+    setup: Callable[[], Any] | None = None
+    """The part of `run` that does not grow with the share, and so is not scaled up."""
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """The tests of many models, beside arch."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 import jaxfeval as jfe
 from benchmarks.job import Job, Peer
@@ -15,6 +17,15 @@ def _losses(periods: int, models: int) -> np.ndarray:
     return (rng.normal(size=(periods, 1)) + rng.normal(size=(periods, models))) ** 2
 
 
+def _standard_errors(differences: np.ndarray) -> np.ndarray:
+    """Those of the stationary bootstrap's means (Politis and Romano 1994, lemma 1)."""
+    count, stay = len(differences), 1 - 1 / BLOCK
+    lags = np.arange(count) / count
+    weights = toeplitz((1 - lags) * stay ** (count * lags) + lags * stay ** (count * (1 - lags)))
+    deviations = differences - differences.mean(axis=0)
+    return np.sqrt(np.sum(deviations * (weights @ deviations), axis=0)) / count
+
+
 def best_rival(
     periods: int, rivals: int, *, studentize: bool, peer_draws: int, floor: float
 ) -> Job:
@@ -22,23 +33,31 @@ def best_rival(
     losses, draws = _losses(periods, rivals + 1), 5000
     test = jfe.spa if studentize else jfe.reality_check
 
-    def arch() -> float:
+    def arch(draws: int, losses: np.ndarray = losses, studentize: bool = studentize) -> Any:
         from arch.bootstrap import SPA
 
-        peer = SPA(losses[:, 0], losses[:, 1:], BLOCK, peer_draws, studentize=studentize, seed=0)
+        peer = SPA(losses[:, 0], losses[:, 1:], BLOCK, draws, studentize=studentize, seed=0)
         peer.compute()
-        return peer.pvalues["consistent" if studentize else "upper"]
+        return peer.pvalues
 
-    def check(ours: float, theirs: float) -> None:
-        # arch studentizes each draw afresh, so its SPA agrees only in large samples.
-        error = np.sqrt(ours * (1 - ours) * (1 / draws + 1 / peer_draws))
-        assert abs(ours - theirs) <= 4 * error + 0.05 * studentize, (ours, theirs)
+    def check(ours: float, pvalues: Any) -> None:
+        theirs, their_draws = pvalues["upper"], peer_draws
+        if studentize:
+            # arch's default studentizes each draw afresh, which is another test. Given differences
+            # that are already over their standard errors, and told not to, it runs Hansen's.
+            differences = losses - losses[:, :1]
+            differences[:, 1:] /= _standard_errors(differences[:, 1:])
+            their_draws = max(peer_draws, 1000)
+            theirs = arch(their_draws, differences, False)["consistent"]
+        error = np.sqrt(ours * (1 - ours) * (1 / draws + 1 / their_draws))
+        assert abs(ours - theirs) <= 4 * error, (ours, theirs)
 
     name = "arch" if studentize else "arch, studentize=False"
+    timed = partial(arch, peer_draws)
     return Job(
         f"{'SPA' if studentize else 'Reality check'}, {periods:,} x {rivals:,} x {draws:,} draws",
         lambda: test(losses, draws=draws, block_length=BLOCK).pvalue,
-        (Peer(name, arch, check, floor, 100, peer_draws / draws),),
+        (Peer(name, timed, check, floor, 100, peer_draws / draws, partial(arch, 1)),),
     )
 
 
@@ -49,10 +68,10 @@ def confidence_set(models: int, peer_draws: int) -> Job:
     def ours() -> np.ndarray:
         return jfe.model_confidence_set(losses, draws=draws, block_length=BLOCK).pvalues
 
-    def arch() -> np.ndarray:
+    def arch(draws: int) -> np.ndarray:
         from arch.bootstrap import MCS
 
-        test = MCS(losses, 0.05, peer_draws, BLOCK, "r", seed=0)
+        test = MCS(losses, 0.05, draws, BLOCK, "r", seed=0)
         test.compute()
         return test.pvalues["Pvalue"].sort_index().to_numpy()
 
@@ -60,12 +79,13 @@ def confidence_set(models: int, peer_draws: int) -> Job:
         assert np.corrcoef(ours, theirs)[0, 1] > 0.9
 
     title = f"Range confidence set, 1,000 x {models:,} x {draws:,} draws"
-    peers = (Peer("arch", arch, check, 30, 100, peer_draws / draws),) if peer_draws else ()
-    return Job(title, ours, peers)
+    timed, setup = partial(arch, peer_draws), partial(arch, 1)
+    peer = Peer("arch", timed, check, 30, 100, peer_draws / draws, setup)
+    return Job(title, ours, (peer,) if peer_draws else ())
 
 
 JOBS = {
-    "spa": partial(best_rival, 1000, 100, studentize=True, peer_draws=1000, floor=30),
+    "spa": partial(best_rival, 1000, 100, studentize=True, peer_draws=5000, floor=30),
     "reality-check": partial(best_rival, 1000, 100, studentize=False, peer_draws=5000, floor=30),
     "spa-white": partial(best_rival, 1560, 3654, studentize=True, peer_draws=50, floor=100),
     "reality-check-white": partial(

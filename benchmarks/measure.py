@@ -15,7 +15,7 @@ from typing import Any
 import jax
 
 import benchmarks
-from benchmarks.job import Job
+from benchmarks.job import Job, Peer
 
 SECONDS, ROUNDS = 0.3, 3
 """A contender runs for at least this long in each round, unless one run takes longer."""
@@ -58,6 +58,12 @@ def peak_megabytes() -> float:
     return max(peaks) / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def whole_time(peer: Peer, seconds: float) -> float:
+    """The peer's time for the whole job, from its time for its share."""
+    setup = fastest(peer.setup) if peer.setup else 0
+    return setup + (seconds - setup) / peer.share
+
+
 def measure(job: Job) -> dict[str, Any]:
     """Check that the contenders agree, then time them in alternating rounds."""
     ours, first = once(job.run)
@@ -75,7 +81,7 @@ def measure(job: Job) -> dict[str, Any]:
                 seconds if seconds > SLOW and run is not job.run else min(seconds, fastest(run))
             )
     peers = [
-        {"name": p.name, "seconds": best[p.run] / p.share, "floor": p.floor, "goal": p.goal}
+        {"name": p.name, "seconds": whole_time(p, best[p.run]), "floor": p.floor, "goal": p.goal}
         for p in job.peers
     ]
     figures = {
