@@ -11,6 +11,7 @@ from jaxfeval._boundary.arrays import AnyArray, is_traced, namespace, numbers, s
 from jaxfeval._boundary.dispatch import bind, padded, run
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.frames import is_table
+from jaxfeval._boundary.labels import Labels
 from jaxfeval._boundary.options import choice
 from jaxfeval._boundary.tables import Block, Table
 from jaxfeval._forecasts.forecasts import Forecasts, assemble
@@ -40,27 +41,20 @@ class MultiHorizonResult(BlockResult):
     ----------
     estimates, statistics
         The rival's mean advantage in loss and its t ratio, with the `horizons` on a last axis.
-    pvalue_upper
-        For the uniform test, the largest of the horizons' own p-values; otherwise None.
+    pvalue_lower
+        For the uniform test, Quaedvlieg's own p-value; otherwise None. It is for reproducing
+        published results: it can be far too small.
     """
 
     estimates: AnyArray = eqx.field(kw_only=True)
     statistics: AnyArray = eqx.field(kw_only=True)
-    pvalue_upper: AnyArray | None = eqx.field(kw_only=True)
+    pvalue_lower: AnyArray | None = eqx.field(kw_only=True)
     horizons: tuple[Any, ...] = eqx.field(static=True, kw_only=True)
-
-    def _columns(self) -> dict[str, AnyArray]:
-        upper = {} if self.pvalue_upper is None else {"pvalue_upper": self.pvalue_upper}
-        return super()._columns() | upper
 
     def _findings(self) -> list[Block]:
         findings = super()._findings()
         if self._batch() or self._axis():
             return findings
-        if self.pvalue_upper is not None:
-            upper = f"The largest of the horizons' own p-values is {float(self.pvalue_upper):.4f}."
-            upper += " That one is the safer: the joint p-value can be too small."
-            findings[0] = f"{findings[0]}\n{upper}"
         columns = {"estimate": self.estimates.tolist(), "statistic": self.statistics.tolist()}
         return [findings[0], Table.of({"horizon": self.horizons, **columns}), *findings[1:]]
 
@@ -89,9 +83,9 @@ def multi_horizon_spa(
     statistic is the t ratio of its weighted mean over horizons. Both use the quadratic-spectral
     kernel with bandwidth 1.3 P^(1/5), in the data and in every resample.
 
-    The uniform `pvalue` is the paper's, which takes the models to be equal at all horizons. It is
-    too small if the rival is far better at some and only as good at others; `pvalue_upper` holds
-    its level there too.
+    The uniform `pvalue` is the largest of the horizons' own, because the null holds as soon as the
+    rival fails at one horizon. The paper's, `pvalue_lower`, draws the least t ratio as if the
+    models were equal at all horizons, and rejects far too often where they are not.
 
     Parameters
     ----------
@@ -122,7 +116,7 @@ def multi_horizon_spa(
     each = [scores(part, "multi_horizon_spa", loss, adjusted) for part in parts]
     if len({part.loss for part in each}) > 1:
         raise InputError("Some horizons are Forecasts and some are losses; give all in one form.")
-    shared, actual, predictions = _aligned(each)
+    shared, actual, predictions = _aligned(each, _of_one_length(parts))
     weights = _weights(weights, method, len(horizons))
     options = {"draws": draws, "key": key, "block_length": block_length}
     bootstrap = resolve_blocks(inference, CircularBlockBootstrap, **options)
@@ -145,7 +139,11 @@ def multi_horizon_spa(
     draw = bind(redrawn, statistic=multi_horizon.least_and_each)
     cells = room * len(horizons) * len(shared.names)
     tails = resampled_tails(draw, pairs, seen.observed, bootstrap, batch=batch, cells=cells)
-    upper = unless_broken(tails.upper[..., 1:].max(axis=-1), seen.status)
+    joint, own = tails.upper[..., 0], tails.upper[..., 1:]
+    kept = tails.draws
+    if kept is not None:
+        least = 1 + seen.observed[..., 1:].argmin(axis=-1)
+        kept = namespace(kept).take_along_axis(kept, least[..., None, None], axis=-2)[..., 0, :]
     wording = Wording(
         f"{method.capitalize()} multi-horizon",
         f"the rival does not have a lower expected {each[0].name} {CLAIMS[method]}",
@@ -158,15 +156,15 @@ def multi_horizon_spa(
         shared,
         wording,
         seen.observed[..., 0],
-        tails.upper[..., 0],
+        own.max(axis=-1),
         seen.status,
         kind=MultiHorizonResult,
         estimates=seen.estimates,
         statistics=seen.statistics,
-        pvalue_upper=upper if method == "uniform" else None,
+        pvalue_lower=unless_broken(joint, seen.status) if method == "uniform" else None,
         horizons=horizons,
         block_length=pairs.blocks.length,
-        null_draws=None if tails.draws is None else tails.draws[..., 0, :],
+        null_draws=kept,
     )
 
 
@@ -184,11 +182,17 @@ def _by_horizon(given: Any) -> tuple[tuple[Any, ...], list[Any]]:
         parts = [array] if array.ndim < 3 else list(namespace(array).moveaxis(array, -3, 0))
     if not parts:
         raise InputError("forecasts holds no horizon; make some with jfe.forecast_horizons.")
-    own = (getattr(part, "horizon", i) for i, part in enumerate(parts, 1))
+    own = (part.horizon if isinstance(part, Forecasts) else i for i, part in enumerate(parts, 1))
     return keys or tuple(own), parts
 
 
-def _aligned(each: list[Scores]) -> tuple[Forecasts, AnyArray, AnyArray]:
+def _of_one_length(parts: list[Any]) -> bool:
+    """Whether the horizons are bare arrays of losses whose rows match by number."""
+    bare = not any(isinstance(part, Forecasts) or is_table(part) for part in parts)
+    return bare and len({np.shape(part)[-2] for part in parts}) == 1
+
+
+def _aligned(each: list[Scores], numbered: bool) -> tuple[Forecasts, AnyArray, AnyArray]:
     """On the dates that all share: the longest horizon, and all the outcomes and predictions."""
     parts = [part.forecasts for part in each]
     longest = max(parts, key=lambda part: part.horizon)
@@ -197,7 +201,7 @@ def _aligned(each: list[Scores]) -> tuple[Forecasts, AnyArray, AnyArray]:
             "The horizons differ in their models or their batch axes; give each the same models, "
             "in the same order."
         )
-    rows, lengths = _shared_rows(parts), [part.actual.shape[-1] for part in parts]
+    rows, lengths = _shared_rows(parts, numbered), [part.actual.shape[-1] for part in parts]
     outcomes = same_kind([part.actual[..., at] for part, at in zip(parts, rows, strict=True)])
     guesses = [part.predictions[..., at, :] for part, at in zip(parts, rows, strict=True)]
     xp = namespace(*outcomes)
@@ -217,9 +221,11 @@ def _aligned(each: list[Scores]) -> tuple[Forecasts, AnyArray, AnyArray]:
     return shared, actual, predictions
 
 
-def _shared_rows(parts: list[Forecasts]) -> list[np.ndarray]:
+def _shared_rows(parts: list[Forecasts], numbered: bool) -> list[np.ndarray]:
     lengths = [part.actual.shape[-1] for part in parts]
     labels = [part._about.labels for part in parts if part._about.labels is not None]
+    if numbered:  # Only an array whose ends were trimmed has labels: its rows' numbers.
+        labels = [p._about.labels or Labels(np.arange(p.actual.shape[-1])) for p in parts]
     if len(labels) == len(parts):
         rows = [{label: i for i, label in enumerate(own.values.tolist())} for own in labels]
         common = [label for label in rows[0] if all(label in own for own in rows)]

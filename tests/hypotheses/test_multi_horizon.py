@@ -39,8 +39,8 @@ def test_uniform_test_is_the_least_t_ratio_on_the_same_resamples(losses):
     result = jfe.multi_horizon_spa(losses, block_length=3)
     np.testing.assert_allclose(result.statistics, plain_t(d))
     np.testing.assert_allclose(result.estimates, d.mean(axis=1))
-    assert result.pvalue == share_above(draws.min(axis=0), plain_t(d).min())
-    assert result.pvalue_upper == share_above(draws.T, plain_t(d)).max()
+    assert result.pvalue_lower == share_above(draws.min(axis=0), plain_t(d).min())
+    assert result.pvalue == share_above(draws.T, plain_t(d)).max()
     assert "at each of 3 horizons" in str(result)
 
 
@@ -66,6 +66,22 @@ def test_horizons_from_one_call_are_matched_by_target_date(dated):
     assert result.pvalue == jfe.multi_horizon_spa(cut, block_length=3).pvalue
     assert result.horizons == (1, 2, 4)
     assert f"the {len(alone.actual)} that all horizons share" in " ".join(result.notes)
+
+
+def test_a_horizon_that_starts_late_is_matched_by_row(losses):
+    late = losses.copy()
+    late[1, :3] = late[2, -2:] = np.nan
+    found, expected = (jfe.multi_horizon_spa(x, block_length=3) for x in (late, losses[:, 3:-2]))
+    np.testing.assert_array_equal(found.statistics, expected.statistics)
+
+
+@pytest.mark.slow
+def test_kept_draws_are_those_of_the_horizon_that_gives_the_statistic(losses):
+    bootstrap = jfe.CircularBlockBootstrap(50, block_length=3, keep_draws=True)
+    d = losses[..., 0] - losses[..., 1]
+    least = d[plain_t(d).argmin()]
+    draws = plain_t((least - least.mean())[resampled_rows(COUNT, 50, 3, "circular")])
+    np.testing.assert_allclose(jfe.multi_horizon_spa(losses, inference=bootstrap).null_draws, draws)
 
 
 def test_identical_models_give_a_pvalue_of_one(losses):
@@ -103,24 +119,23 @@ def test_float32_under_jit_agrees_and_lowers_for_cuda(losses):
 def test_size_and_power(method):
     noise = made_losses((800,), 1)
     result = jfe.multi_horizon_spa(noise, method=method, draws=99)
-    # These horizons move as one in the long run, which blocks cannot copy: the uniform p-value
-    # rejects 10% of the time, as the manual says, and its upper bound is the one that holds.
-    assert_rate((result.pvalue_upper if method == "uniform" else result.pvalue) <= 0.05, 0.05)
+    assert_rate(result.pvalue <= 0.05, 0.05)
     better = jfe.multi_horizon_spa(noise[:100] - [0, 1.3], method=method, draws=99)
     assert np.mean(better.pvalue <= 0.05) > 0.95
 
 
 @pytest.mark.slow
-def test_uniform_size_is_nominal_when_horizons_are_correlated_but_do_not_overlap():
+def test_the_papers_pvalue_is_exact_when_all_horizons_are_tied_and_do_not_overlap():
     rng = np.random.default_rng(3)
     noise = rng.normal(size=(800, HORIZONS, COUNT, 2)) + rng.normal(size=(800, 1, COUNT, 2))
-    assert_rate(jfe.multi_horizon_spa(noise, draws=99).pvalue <= 0.05, 0.05)
+    assert_rate(jfe.multi_horizon_spa(noise, draws=99).pvalue_lower <= 0.05, 0.05)
 
 
 @pytest.mark.slow
-def test_only_the_upper_pvalue_holds_its_level_when_one_horizon_is_tied():
-    losses = made_losses((800,), 2)
+def test_the_level_holds_when_one_horizon_is_tied_where_the_papers_pvalue_fails():
+    losses = np.random.default_rng(2).normal(size=(800, HORIZONS, COUNT, 2))
     losses[:, 1:, :, 1] -= 3
     result = jfe.multi_horizon_spa(losses, draws=99)
-    assert_rate(result.pvalue_upper <= 0.05, 0.05)
-    assert np.mean(result.pvalue <= 0.05) > 0.05
+    assert_rate(result.pvalue <= 0.05, 0.05)
+    # The 95% point of the least of three independent normals is the 1 - 0.05^(1/3) point of one.
+    assert_rate(result.pvalue_lower <= 0.05, 0.05 ** (1 / HORIZONS))
