@@ -33,7 +33,8 @@ class FalseDiscoveryResult(TestResult):
     Attributes
     ----------
     qvalues
-        The least false discovery rate at which each rival is named, (..., M - 1).
+        The least false discovery rate at which each rival is named, for the `threshold` that was
+        used, (..., M - 1).
     superior
         Which rivals are named at `level`, (..., M - 1).
     null_share
@@ -61,7 +62,7 @@ def false_discovery_rate(
     forecasts: Any,
     *,
     level: float = 0.05,
-    threshold: float = 0.5,
+    threshold: float | None = None,
     loss: Any = None,
     adjusted: bool = False,
     inference: Any = None,
@@ -84,8 +85,9 @@ def false_discovery_rate(
     level
         The false discovery rate.
     threshold
-        Above it, p-values are taken to come from true nulls. Zero gives s = 1, the procedure of
-        Benjamini and Hochberg. That is the safer one when the rivals' advantages move together.
+        Above it, p-values are taken to come from true nulls. By default `level`. Storey's own 0.5
+        suits independent p-values, and names too many rivals when they move together, as a shared
+        benchmark makes them. Zero gives s = 1, the procedure of Benjamini and Hochberg.
     draws
         By default 2 K / level, from 999 to 99,999, so that a single good rival can be named.
     loss, adjusted, inference, key, block_length
@@ -100,6 +102,7 @@ def false_discovery_rate(
     array([2, 6])
     """
     level = probability("level", level)
+    threshold = level if threshold is None else threshold
     if not isinstance(threshold, numbers.Real) or not 0 <= float(threshold) < 1:
         raise InputError(
             f"threshold={threshold!r} cannot be used; give a number from 0 to below 1."
