@@ -12,7 +12,7 @@ from jaxfeval._boundary.options import choice, probability
 from jaxfeval._boundary.reportable import long_table
 from jaxfeval._boundary.tables import Block, Table
 from jaxfeval._forecasts.samples import batch_of
-from jaxfeval._hypotheses.many_driver import BlockResult, scores, unless_broken
+from jaxfeval._hypotheses.many_driver import BlockResult, few_blocks, scores, unless_broken
 from jaxfeval._hypotheses.result import Wording, conclude
 from jaxfeval._hypotheses.superiority import by_rank, chosen
 from jaxfeval._inference.blocks import resolve_blocks
@@ -116,9 +116,11 @@ def model_confidence_set(
     pvalues = unless_broken(run(_by_model, (tails.upper, seen.order), batch=batch), seen.status)
     null_text = f"the models in the set have the same expected {scored.name}"
     how = f"{method} statistic; {bootstrap._name(scored.forecasts)}"
+    comparisons = models * (models - 1) if method == "range" else models
+    cautions = few_blocks(scored, seen.block_length, comparisons)
     return conclude(
         scored.forecasts,
-        Wording("Model confidence set", null_text, how, each=None),
+        Wording("Model confidence set", null_text, how, each=None, cautions=cautions),
         seen.statistics[..., -1][()],
         tails.upper[..., -1][()],
         seen.status,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import Any
 
 import equinox as eqx
@@ -30,7 +31,6 @@ from jaxfeval._inference.bootstrap import Tails
 from jaxfeval._inference.losses import ChosenLoss, resolve_loss, scored
 from jaxfeval._kernels import losses
 from jaxfeval._kernels.advantages import clark_west_loss
-from jaxfeval._kernels.blocks import ResampledMeans
 from jaxfeval._kernels.losses import Loss
 
 MANY = 1000
@@ -58,6 +58,10 @@ class Scores:
     def observe(self, kernel: Callable[..., Any], bootstrap: BlockBootstrap, **options: Any) -> Any:
         """What `kernel(sample, length, resampling=, **options)` sees, and the null."""
         resampling, length = bootstrap._resampling(self.forecasts, self.loss)
+        count, models = self.forecasts.predictions.shape[-2:]
+        if models > MANY and resampling.refit is None:
+            # Working on the padding would cost more than a compilation.
+            resampling = replace(resampling, rows=-(-count // 64) * 64)
         bound = bind(kernel, resampling=resampling, **options)
         seen, null = on_samples(bound, self.forecasts, length, design=resampling.refit is not None)
         self.name_the_fault(seen.status)
@@ -73,11 +77,7 @@ class Scores:
         self, draw: Callable[..., Any], null: Any, observed: AnyArray, bootstrap: BlockBootstrap
     ) -> Tails:
         """`resampled_tails` of a statistic of the resampled mean losses."""
-        count, models = self.forecasts.predictions.shape[-2:]
-        if models > MANY and isinstance(null.source, ResampledMeans):
-            # Multiplying the padding would cost more than a compilation.
-            totals = null.source.totals[..., : -(-count // 64) * 64, :]
-            null = null._replace(source=replace(null.source, totals=totals))
+        models = len(self.forecasts.names)
         # Each chunk of draws reads all the losses, so many models call for long chunks.
         fewest = 512 if models > MANY else 128
         sizes = {"cells": room_for(self.forecasts) + models, "fewest": fewest}
@@ -144,6 +144,24 @@ def _check_periods(shape: tuple[int, ...], test: str) -> None:
             f"{shape}; give a Forecasts, or a (P, M) matrix with at least {FEWEST_FORECASTS} rows "
             "and a column for each model, the benchmark first."
         )
+
+
+def few_blocks(scored: Scores, length: AnyArray, comparisons: int) -> tuple[str, ...]:
+    """A caution for a test of the largest of many t ratios, if their standard errors are too rough.
+
+    The draws take those as known, but each has only about n = P / length degrees of freedom. At the
+    critical value z that fattens a t ratio's tail by a factor of about exp(z^4 / 4n).
+    """
+    if comparisons < 10 or is_traced(length):
+        return ()
+    count, typical = scored.forecasts.actual.shape[-1], float(np.median(length))
+    if not NormalDist().inv_cdf(0.05 / comparisons) ** 4 * typical > 4 * count:
+        return ()
+    return (
+        f"{count:,} periods in blocks of {typical:.3g} are few for {len(scored.forecasts.names):,} "
+        "models, so this test may reject far too often; compare fewer models, use shorter blocks "
+        "if the losses allow it, or use reality_check.",
+    )
 
 
 def unless_broken(values: AnyArray, status: AnyArray) -> AnyArray:

@@ -5,16 +5,17 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jaxfeval._boundary.arrays import AnyArray, namespace
+from jaxfeval._boundary.arrays import AnyArray, is_host, namespace
 from jaxfeval._boundary.dispatch import run
 from jaxfeval._boundary.options import flag, probability
 from jaxfeval._boundary.reportable import long_table
 from jaxfeval._boundary.tables import Block, Table, pvalue_text
 from jaxfeval._forecasts.samples import batch_of
-from jaxfeval._hypotheses.many_driver import BlockResult, Scores, scores, unless_broken
+from jaxfeval._hypotheses.many_driver import BlockResult, Scores, few_blocks, scores, unless_broken
 from jaxfeval._hypotheses.result import Wording, conclude
 from jaxfeval._inference.blocks import BlockBootstrap, resolve_blocks
-from jaxfeval._kernels import superiority
+from jaxfeval._kernels import screening, superiority
+from jaxfeval._kernels.blocks import ResampledMeans
 
 NESTED = (
     "The benchmark and some rivals are nested, so this test is undersized and has little power; "
@@ -100,11 +101,25 @@ def by_rank(table: Table, keys: AnyArray) -> Table:
     return Table(table.columns, tuple(table.rows[i] for i in order))
 
 
-def wording_for(title: str, scored: Scores, bootstrap: BlockBootstrap, *details: str) -> Wording:
+def _wording(
+    title: str, scored: Scores, bootstrap: BlockBootstrap, studentize: bool, length: AnyArray
+) -> Wording:
     """What a test of the best rival says about itself."""
     null = f"no rival has a lower expected {scored.name} than the benchmark"
-    method = "; ".join([bootstrap._name(scored.forecasts), *details])
-    return Wording(title, null, method, "greater", each=None, cautions=(NESTED,) * scored.nested)
+    method, cautions = bootstrap._name(scored.forecasts), (NESTED,) * scored.nested
+    if studentize:
+        method += "; studentized"
+        cautions += few_blocks(scored, length, len(scored.forecasts.names) - 1)
+    return Wording(title, null, method, "greater", each=None, cautions=cautions)
+
+
+def _can_screen(null: superiority.Null, bootstrap: BlockBootstrap) -> bool:
+    """Whether this is a NumPy caller's one series on a CPU, of a size that the screen speeds up."""
+    source = null.source
+    if not isinstance(source, ResampledMeans) or source.totals.ndim > 2 or bootstrap.keep_draws:
+        return False
+    sizes = source.blocks.size, len(null.scales), source.blocks.length
+    return is_host(null, bootstrap) and screening.available() and screening.worthwhile(*sizes)
 
 
 def _best_rival(
@@ -116,7 +131,10 @@ def _best_rival(
     )
     xp, largest = namespace(seen.statistics), seen.statistics.max(axis=-1)
     observed = xp.stack([largest] * len(centrings), axis=-1)
-    tails = scored.tails(superiority.largest_draw, null, observed, bootstrap)
+    draw: Any = superiority.largest_draw
+    if _can_screen(null, bootstrap):
+        draw, null = screening.screened_draw, (null, run(screening.screen, null), observed)
+    tails = scored.tails(draw, null, observed, bootstrap)
     fields = {"best": seen.statistics.argmax(axis=-1), "block_length": seen.block_length}
     if tails.draws is not None:
         fields["null_draws"] = tails.draws[..., len(centrings) // 2, :] * seen.unit[..., None]
@@ -168,7 +186,7 @@ def reality_check(
     scored = scores(forecasts, "reality_check", loss, adjusted)
     bootstrap = resolve_blocks(inference, draws=draws, key=key, block_length=block_length)
     statistic, pvalues, status, fields = _best_rival(scored, bootstrap, False, ("upper",))
-    wording = wording_for("Reality check", scored, bootstrap)
+    wording = _wording("Reality check", scored, bootstrap, False, fields["block_length"])
     parts = statistic, pvalues[..., 0][()], status
     return conclude(scored.forecasts, wording, *parts, kind=BestRivalResult, **fields)
 
@@ -212,8 +230,8 @@ def spa(
         scored, bootstrap, studentize, superiority.CENTRINGS
     )
     lower, consistent, upper = (pvalues[..., i][()] for i in range(3))
-    details = ["studentized"] * studentize
-    wording = wording_for("Superior predictive ability", scored, bootstrap, *details)
+    title = "Superior predictive ability"
+    wording = _wording(title, scored, bootstrap, studentize, fields["block_length"])
     fields |= {"pvalue_lower": lower, "pvalue_upper": upper}
     parts = statistic, consistent, status
     return conclude(scored.forecasts, wording, *parts, kind=SPAResult, **fields)
@@ -263,7 +281,7 @@ def stepm(
     pvalues = unless_broken(pvalues, seen.status)
     return conclude(
         scored.forecasts,
-        wording_for("StepM", scored, bootstrap, *["studentized"] * studentize),
+        _wording("StepM", scored, bootstrap, studentize, seen.block_length),
         seen.statistics.max(axis=-1) * seen.unit,
         pvalues.min(axis=-1),
         seen.status,

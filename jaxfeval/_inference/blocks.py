@@ -213,7 +213,8 @@ def resampled_tails(
     if host and keep:
         piece = 1024
     elif host and not batch:
-        piece = even_piece(draws, chunk)
+        # One long chunk is already enough to repay a call.
+        piece = -(-even_piece(draws, min(chunk, 128)) // chunk) * chunk
     together = chunk_size(8 * cells * chunk)
     kernel = bind(_count, draw=draw, chunk=chunk, together=together, keep=piece * keep)
 

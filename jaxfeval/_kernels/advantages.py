@@ -1,7 +1,7 @@
 """What the tests of many models start from: each model's advantage in loss over one of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxfeval._kernels import blocks as block_kernels
 from jaxfeval._kernels.blocks import Blocks, ResampledMeans
 from jaxfeval._kernels.losses import Loss, loss_matrix
-from jaxfeval._kernels.padding import epsilon, masked
+from jaxfeval._kernels.padding import epsilon, masked, unit_of
 from jaxfeval._kernels.sample import Sample
 from jaxfeval._kernels.status import Status, flag
 from jaxfeval._kernels.variance import Studentized, t_ratio
@@ -28,6 +28,8 @@ class Resampling:
     fitted: bool = False
     refit: Callable[..., Any] | None = None
     """(sample, unit, base, blocks, loss) -> a source of draws that fits the models again."""
+    rows: int | None = None
+    """How many of a padded sample's rows to work on, if not all."""
 
     def blocks(self, covariances: Array, varying: Array, size: Array, length: Array) -> Blocks:
         """The blocks for series with the given autocovariances."""
@@ -52,7 +54,7 @@ class Advantages(NamedTuple):
     """About the largest deviation."""
     copies: Bool[Array, "M"]
     """Which models have the base's losses, the base among them."""
-    losses: Float[Array, "M P"]
+    losses: Float[Array, "P M"]
     unit: Float[Array, ""]
     blocks: Blocks
     source: Any
@@ -64,29 +66,31 @@ def advantages(
     sample: Sample, length: Array, resampling: Resampling, *, over_best: bool = False
 ) -> Advantages:
     """Every model against the benchmark, or against the one with the least mean loss."""
+    kept = slice(resampling.rows)
+    sample = replace(sample, actual=sample.actual[kept], predictions=sample.predictions[kept])
     losses, unit = loss_matrix(sample, resampling.loss)
-    losses, count = losses.T, sample.size.astype(losses.dtype)
-    totals = jnp.sum(losses, axis=1)
-    base = jnp.argmin(totals) if over_best else 0
-    differences = losses[base][None] - losses
-    copies = jnp.all(differences == 0, axis=1)
+    count = sample.size.astype(losses.dtype)
+    base = jnp.argmin(jnp.sum(losses, axis=0)) if over_best else 0
+    differences = losses[:, base][:, None] - losses
     if not over_best:
-        copies |= jnp.pad(sample.copies(fitted=resampling.fitted), (1, 0))
-    differences = jnp.where(copies[:, None], 0, differences)
-    means = jnp.sum(differences, axis=1) / count
-    deviations = masked(differences.T - means[None], sample.size).T
+        rounded = jnp.pad(sample.copies(fitted=resampling.fitted), (1, 0))
+        differences = jnp.where(rounded[None], 0, differences)
+    means = jnp.sum(differences, axis=0) / count
+    deviations = masked(differences - means[None], sample.size)
+    extremes = jnp.stack([jnp.min(deviations, axis=0), jnp.max(deviations, axis=0)])
+    copies, units = (means == 0) & jnp.all(extremes == 0, axis=0), unit_of(extremes)
 
-    series, units = block_kernels.normalised(deviations)
+    series = deviations.T / units[:, None]
     covariances = block_kernels.autocovariances(series, sample.size)
-    varying = ~copies & (units > epsilon(means) ** 0.75 * jnp.abs(means)) & (covariances[:, 0] > 0)
+    varying = (units > epsilon(means) ** 0.75 * jnp.abs(means)) & (covariances[:, 0] > 0)
     blocks = resampling.blocks(covariances, varying, sample.size, length)
     variances = block_kernels.weighted_variance(covariances, blocks.lag_weights(series.shape[1]))
     t = t_ratio(means / units, variances / count, jnp.int32(0))
     t = t._replace(mean=means, standard_error=t.standard_error * units)
 
-    source: Any = ResampledMeans.of(deviations, blocks)
+    source: Any = ResampledMeans.of(deviations.T, blocks)
     if resampling.refit is not None:
         source = resampling.refit(*lax.stop_gradient((sample, unit, base, blocks)), resampling.loss)
-    finite = jnp.all(jnp.isfinite(totals))
+    finite = jnp.all(jnp.isfinite(means))
     status = flag(Status.NOT_FINITE, ~finite) | flag(Status.IDENTICAL, finite & jnp.all(copies))
-    return Advantages(means, deviations, t, units, copies, losses, unit, blocks, source, status)
+    return Advantages(means, deviations.T, t, units, copies, losses, unit, blocks, source, status)

@@ -3,6 +3,7 @@
 Series lie along the last axis here, where an FFT and a CPU's reductions want them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -70,24 +71,34 @@ class Blocks:
         """`edges` from as many blocks as any draw could need."""
         starts, lengths = self.drawn(key, numbers, jnp.arange(room, dtype=jnp.int32))
         edges = jnp.zeros((len(numbers), room), self.length.dtype)
-        return self._marked(edges, starts, lengths, self._reached(lengths))
+        return _marked(edges, starts, self._stops(starts, lengths, self._reached(lengths)))
 
     def edges_by_groups(self, key: Key, numbers: Int[Array, "D"], *, room: int) -> Array:
-        """`edges` from a few blocks at a time, until every draw is full."""
+        """`edges` from a few blocks at a time."""
+        edges = jnp.zeros((len(numbers), room), self.length.dtype)
+        return self.by_groups(key, numbers, lambda edges, _, *ends: _marked(edges, *ends), edges)
 
-        # A group is drawn a step ahead of its use. Fused into the scatter, the generator would not
+    def by_groups(
+        self, key: Key, numbers: Int[Array, "D"], add: Callable[..., Any], record: Any
+    ) -> Any:
+        """`record = add(record, first, starts, stops)` for each group, until every draw is full.
+
+        A group is the `CPU_GROUP` blocks from number `first`, as (B, D) rows. A block that a draw
+        does not need stops where it starts.
+        """
+
+        # A group is drawn a step ahead of its use. Fused into a scatter, the generator would not
         # be vectorised.
-        def add(state: tuple[Any, ...]) -> tuple[Any, ...]:
-            which, (starts, lengths), filled, edges = state
+        def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
+            which, (starts, lengths), filled, record = state
             reached = filled[None] + lax.cumsum(lengths)
-            edges = self._marked(edges, starts, lengths, reached)
+            record = add(record, which[0], starts, self._stops(starts, lengths, reached))
             which += CPU_GROUP
-            return which, self.drawn(key, numbers, which), reached[-1].clip(max=self.size), edges
+            return which, self.drawn(key, numbers, which), reached[-1].clip(max=self.size), record
 
         first = jnp.arange(CPU_GROUP, dtype=jnp.int32)
-        edges = jnp.zeros((len(numbers), room), self.length.dtype)
-        start = first, self.drawn(key, numbers, first), jnp.zeros(len(numbers), jnp.int32), edges
-        return lax.while_loop(lambda state: jnp.min(state[2]) < self.size, add, start)[3]
+        start = first, self.drawn(key, numbers, first), jnp.zeros(len(numbers), jnp.int32), record
+        return lax.while_loop(lambda state: jnp.min(state[2]) < self.size, step, start)[3]
 
     def _reached(self, lengths: Array) -> Array:
         """The running total of the lengths, held below overflow once a draw is more than full."""
@@ -96,14 +107,9 @@ class Blocks:
     def _wrapped(self, rows: Array) -> Array:
         return jnp.where(rows < self.size, rows, rows - self.size)
 
-    def _marked(self, edges: Array, starts: Array, lengths: Array, reached: Array) -> Array:
-        stops = self._wrapped(starts + jnp.clip(self.size - reached + lengths, 0, lengths))
-        offsets = edges.shape[1] * jnp.arange(len(edges), dtype=jnp.int32)[None]
-        flat = edges.ravel()
-        for rows, sign in ((stops, 1), (starts, -1)):
-            cells = flat.at[rows + offsets]
-            flat = cells.add(sign, mode="promise_in_bounds", wrap_negative_indices=False)
-        return flat.reshape(edges.shape)
+    def _stops(self, starts: Array, lengths: Array, reached: Array) -> Array:
+        """The row after each block's last, once the draw is cut to `size` rows."""
+        return self._wrapped(starts + jnp.clip(self.size - reached + lengths, 0, lengths))
 
     def shares(self, room: int) -> Float[Array, "P"]:
         """Each row's expected share of a draw. Moving blocks reach the ends less often."""
@@ -143,6 +149,15 @@ class Blocks:
         lags = jnp.minimum(jnp.arange(room, dtype=size.dtype), size)
         wrapped = 0 if self.kind == "moving" else together(size - lags)
         return masked(together(lags) + wrapped, self.size)
+
+
+def _marked(edges: Float[Array, "D P"], starts: Array, stops: Array) -> Float[Array, "D P"]:
+    offsets = edges.shape[1] * jnp.arange(len(edges), dtype=jnp.int32)[None]
+    flat = edges.ravel()
+    for rows, sign in ((stops, 1), (starts, -1)):
+        cells = flat.at[rows + offsets]
+        flat = cells.add(sign, mode="promise_in_bounds", wrap_negative_indices=False)
+    return flat.reshape(edges.shape)
 
 
 def _below(words: UInt32[Array, "*shape"], bound: Size) -> Int[Array, "*shape"]:
@@ -194,16 +209,15 @@ class ResampledMeans:
     """
 
     totals: Float[Array, "P M"]
-    """The sum of the rows before each, over the number of rows."""
+    """The sum of the rows before each."""
     centres: Float[Array, "M"]
     blocks: Blocks
 
     @classmethod
     def of(cls, deviations: Float[Array, "M P"], blocks: Blocks) -> "ResampledMeans":
         """From the centred series."""
-        rows = deviations.T / blocks.size.astype(deviations.dtype)
         totals = lax.platform_dependent(
-            rows,
+            deviations.T,
             cpu=lambda rows: lax.scan(lambda sum_, new: (sum_ + new, sum_), 0 * rows[0], rows)[1],
             default=lambda rows: lagged(lax.associative_scan(jnp.add, rows), 1),
         )
@@ -212,7 +226,9 @@ class ResampledMeans:
     def means(self, key: Key, numbers: Int[Array, "D"]) -> Float[Array, "D M"]:
         """Every series' mean in every draw, less its expectation, by one matrix product."""
         edges = self.blocks.edges(key, numbers, len(self.totals))
-        return matmul(edges, self.totals) - self.centres[None]
+        return (
+            matmul(edges, self.totals) / self.blocks.size.astype(edges.dtype) - self.centres[None]
+        )
 
 
 def autocovariances(deviations: Float[Array, "M P"], size: Size) -> Float[Array, "M P"]:

@@ -15,6 +15,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxfeval._kernels.advantages import Resampling, advantages
 from jaxfeval._kernels.blocks import covariance_of_means
+from jaxfeval._kernels.counting import tie_width
 from jaxfeval._kernels.mapping import chunk_size, map_chunks
 from jaxfeval._kernels.padding import divide, epsilon, matmul, root
 from jaxfeval._kernels.random import Key
@@ -77,16 +78,32 @@ def rounds(
     found = advantages(sample, length, resampling, over_best=True)
     count, eps = sample.size.astype(found.means.dtype), epsilon(found.means)
     covariance = covariance_of_means(found.deviations, found.blocks)
-    sizes = jnp.sum(jnp.abs(found.losses), axis=1) / count
+    sizes = jnp.sum(jnp.abs(found.losses), axis=0) / count
     noise = 16 * eps * jnp.sum(found.deviations**2, axis=1) / count**2
-    noise += 16 * eps * jnp.abs(jnp.diagonal(covariance)) + (eps**0.8 * sizes) ** 2
+    noise += (
+        16 * eps * jnp.abs(jnp.diagonal(covariance))
+        + (_rounding(sample, resampling.fitted) * sizes) ** 2
+    )
     moments = _Moments(-found.means, covariance, noise)
     statistics, order, weights = (_by_range if method == "range" else _by_max)(moments)
-    mean_losses = jnp.sum(found.losses, axis=1) / count * found.unit
+    mean_losses = jnp.sum(found.losses, axis=0) / count * found.unit
     finite = found.status & int(Status.NOT_FINITE) == 0
     status = found.status | flag(Status.IDENTICAL, finite & jnp.all(moments.twins()[0]))
     seen = Rounds(statistics, order, mean_losses, status, found.blocks.length)
     return seen, Null(found.source, order, weights)
+
+
+def _rounding(sample: Sample, fitted: bool) -> Array | float:
+    """By what share of their size rounding alone can part two models' losses.
+
+    For `fitted` forecasts it is what `Sample.copies` allows them, doubled by a square.
+    """
+    eps = epsilon(sample.actual)
+    if not fitted:
+        return eps**0.8
+    errors = jnp.sum(jnp.abs(sample.errors), axis=0) / sample.size.astype(sample.actual.dtype)
+    levels = divide(jnp.max(jnp.abs(sample.predictions), axis=0), errors)
+    return jnp.minimum(2 * eps**0.6 + 16 * eps * levels, eps**0.4)
 
 
 def _by_range(moments: _Moments) -> tuple[Array, Array, Array]:
@@ -153,4 +170,6 @@ def draw(null: Null, key: Key, numbers: Int[Array, "D"], *, method: str) -> Floa
         return jnp.max(jnp.abs(gaps) if method == "range" else gaps, axis=2)
 
     largest = map_chunks(some, (centres, null.weights), chunk_size(excess.size * excess.itemsize))
+    # A statistic that is zero but for rounding must tie too, so this slack is not relative to it.
+    largest += tie_width(largest, 128)
     return (lax.associative_scan(jnp.maximum, largest) if method == "range" else largest).T

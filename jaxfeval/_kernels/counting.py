@@ -18,6 +18,15 @@ class Counts(NamedTuple):
     kept: Float[Array, "*shape kept"]
 
 
+def tie_width(values: Array, roundings: int) -> float:
+    """How near, relative to their size, two statistics must be to count as tied.
+
+    Besides `roundings` of its own, a statistic inherits those of the losses. Losses such as 100.1
+    and 100.2 have far more of them than their difference shows.
+    """
+    return max(roundings * epsilon(values), 1e-10)
+
+
 def count_draws(
     draw: Callable[[Int[Array, "D"]], Float[Array, "D *shape"]],
     observed: Float[Array, "*shape"],
@@ -31,7 +40,7 @@ def count_draws(
 
     Ties count on both sides, and so does a draw that is NaN: neither can make a test reject.
     """
-    slack = jnp.where(jnp.isfinite(observed), 128 * epsilon(observed) * jnp.abs(observed), 0)
+    slack = jnp.where(jnp.isfinite(observed), tie_width(observed, 128) * jnp.abs(observed), 0)
 
     def step(index: Array, counts: Counts) -> Counts:
         numbers = first + index * chunk + jnp.arange(chunk, dtype=jnp.int32)

@@ -10,7 +10,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxfeval._kernels.advantages import Advantages, Resampling, advantages
-from jaxfeval._kernels.padding import divide, epsilon
+from jaxfeval._kernels.counting import tie_width
+from jaxfeval._kernels.padding import divide
 from jaxfeval._kernels.random import Key
 from jaxfeval._kernels.sample import Sample
 from jaxfeval._kernels.status import Status, flag
@@ -59,7 +60,7 @@ def rivals(
         scales = divide(jnp.ones_like(scales), found.t.standard_error)
         absent = scales == 0
     # Discrete losses give ties, which must count whichever way a draw was rounded.
-    slack = 16 * epsilon(scales) * found.spreads * scales
+    slack = tie_width(scales, 16) * found.spreads * scales
     centres = [jnp.where(_inferior(found, name, root**2), statistics, 0) for name in centrings]
     shifts = jnp.where(absent[None], -jnp.inf, jnp.stack(centres) + slack[None])
     statistics = jnp.where(found.copies, -jnp.inf, statistics)[1:]

@@ -79,6 +79,27 @@ def test_identical_columns_stay_or_go_together(method, twin, rounding):
     assert result.pvalues.max() == 1
 
 
+@pytest.mark.slow
+def test_one_regression_written_in_two_ways_stays_or_goes_together(method):
+    x, noise, y = np.random.default_rng(0).normal(size=(3, COUNT))
+    x = 1000 + x.cumsum()
+    data = {"y": y, "x": x, "near": x + noise / 100, "gap": x - (x + noise / 100)}
+    models = [jfe.Model(predictors=["x", "near"]), jfe.Model(predictors=["x", "gap"])]
+    fc = jfe.forecast(data, "y", models, window=40)
+    assert np.ptp(fc.predictions, axis=1).max() > 1e-12
+    with pytest.warns(jfe.InferenceWarning, match="identical"):
+        assert list(jfe.model_confidence_set(fc, method=method).pvalues) == [1, 1]
+
+
+def test_ties_among_discrete_losses_do_not_depend_on_their_level(method):
+    wrong = np.random.default_rng(1).random((COUNT, 2)) < 0.3
+    wins = wrong @ [1, -1]
+    draws = wins[resampled_rows(COUNT, 999, 4)].sum(axis=1) - wins.sum()
+    for losses in (wrong, 0.1 * wrong + 100, 0.1 * wrong + 1000.3):
+        result = jfe.model_confidence_set(losses, method=method, block_length=4)
+        assert result.pvalue == share_above(np.abs(draws), abs(wins.sum()))
+
+
 def test_identical_models_all_stay(method):
     with pytest.warns(jfe.InferenceWarning, match="identical"):
         result = jfe.model_confidence_set(made_losses(7)[:, [0] * 6], method=method, block_length=4)

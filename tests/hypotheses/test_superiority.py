@@ -106,12 +106,13 @@ def test_a_constant_advantage_is_infinite_and_warns(losses):
     assert (result.statistic, result.pvalue) == (np.inf, 0.001)
 
 
-def test_ties_among_discrete_losses_are_counted():
+@pytest.mark.parametrize("offset", [0, 100])
+def test_ties_among_discrete_losses_are_counted(offset):
     values = 0.1 * (np.random.default_rng(2).random((COUNT, MODELS)) < 0.05)
     wins = np.round(10 * (values[:, :1] - values[:, 1:])).astype(int)
     draws = (wins[resampled_rows(COUNT, 999, 4)].sum(axis=1) - wins.sum(axis=0)).max(axis=1)
     expected = share_above(draws, wins.sum(axis=0).max())
-    assert jfe.reality_check(values, block_length=4).pvalue == expected
+    assert jfe.reality_check(values + offset, block_length=4).pvalue == expected
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
@@ -249,6 +250,15 @@ def test_kept_draws_give_the_pvalue(losses):
     result = jfe.reality_check(losses, inference=bootstrap)
     assert result.pvalue == share_above(result.null_draws, result.statistic)
     assert result.pvalue == jfe.reality_check(losses, draws=1500, block_length=4).pvalue
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("test", [jfe.spa, jfe.model_confidence_set])
+def test_long_blocks_among_many_models_reject_too_often_and_warn(test):
+    noise = np.random.default_rng(8).normal(size=(256, 100, 21))
+    with pytest.warns(jfe.InferenceWarning, match="100 periods in blocks of 10 are few for 21"):
+        assert np.mean(test(noise, draws=99, block_length=10).pvalue <= 0.05) > 0.1
+    assert_rate(test(noise, draws=99, block_length=1).pvalue <= 0.05, 0.05)
 
 
 def test_results_print_and_convert(losses):
