@@ -17,6 +17,7 @@ from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import batch_of, check_design, on_samples, room_for
 from jaxfeval._kernels import fixed_regressor
 from jaxfeval._kernels.counting import Counts, count_draws
+from jaxfeval._kernels.distributions import pvalue_from_tails
 from jaxfeval._kernels.mapping import chunk_size, vmap_in_chunks
 from jaxfeval._kernels.sample import Sample
 
@@ -135,10 +136,7 @@ class Tails(NamedTuple):
 
     def pvalue(self, alternative: str) -> AnyArray:
         """The p-value. A two-sided one doubles the smaller tail."""
-        if alternative != "two-sided":
-            return self.upper if alternative == "greater" else self.lower
-        xp = namespace(self.upper)
-        return xp.minimum(1, 2 * xp.minimum(self.upper, self.lower))
+        return pvalue_from_tails(self.upper, self.lower, alternative)
 
 
 def bootstrap_tails(

@@ -23,7 +23,8 @@ def student_sf(x: Array, freedom: Array | int) -> Array:
     b = 48 * a**2
     correction = (((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y**2 + 100 + b)
     hill = normal_sf(jnp.sqrt(y) * (1 + (y + 3 + correction) / b))
-    beyond = jnp.where(large, hill, f_sf(x**2, 1, jnp.where(large, 1, freedom)) / 2)
+    exact = _beta_tail(x**2, jnp.ones_like(freedom), jnp.where(large, 1, freedom)) / 2
+    beyond = jnp.where(large, hill, exact)
     beyond = jnp.where(jnp.isinf(x**2), 0, beyond)
     return jnp.where(x > 0, beyond, 1 - beyond)
 
@@ -36,6 +37,16 @@ def chi_squared_sf(x: Array, freedom: Array | int) -> Array:
 def f_sf(x: Array, numerator: Array | int, denominator: Array | int) -> Array:
     """P(F > x) for Fisher's F with the given degrees of freedom."""
     top, bottom = (jnp.asarray(value).astype(x.dtype) for value in (numerator, denominator))
+    # As in `student_sf`, many degrees of freedom call for a series: here Box's (1949).
+    factor = bottom + top / 2 - 1
+    weight = top * (top**2 - 4) / (48 * jnp.maximum(factor, 1) ** 2)
+    large = (bottom > epsilon(x) ** -0.35) & (weight**2 < epsilon(x) * bottom)
+    y = factor * jnp.log1p(top * jnp.maximum(x, 0) / bottom)
+    series = (1 - weight) * chi_squared_sf(y, top) + weight * chi_squared_sf(y, top + 4)
+    return jnp.where(large, series, _beta_tail(x, top, jnp.where(large, 1, bottom)))
+
+
+def _beta_tail(x: Array, top: Array, bottom: Array) -> Array:
     odds = top * jnp.maximum(x, 0) / bottom
     # Near x = 0 the argument 1 / (1 + odds) would round to one, so its complement is used.
     small = x < 1
@@ -48,9 +59,12 @@ def f_sf(x: Array, numerator: Array | int, denominator: Array | int) -> Array:
 
 
 def pvalue_from_tails(upper: Array, lower: Array, alternative: str) -> Array:
-    """The p-value from P(S >= s) and P(S <= s). A two-sided one doubles the smaller tail."""
+    """The p-value from P(S >= s) and P(S <= s). A two-sided one doubles the smaller tail.
+
+    It uses only the arrays' own methods, so a NumPy caller's tails keep their kind and dtype.
+    """
     if alternative == "two-sided":
-        return jnp.minimum(1, 2 * jnp.minimum(upper, lower))
+        return (2 * upper.clip(max=lower)).clip(max=1)
     return upper if alternative == "greater" else lower
 
 

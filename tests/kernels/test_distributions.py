@@ -20,3 +20,11 @@ def test_f_and_chi_squared_tails_match_scipy(x64):
     x = np.abs(POINTS)
     np.testing.assert_allclose(jax.jit(f_sf)(x, 4, 95), stats.f.sf(x, 4, 95), rtol=1e-10)
     np.testing.assert_allclose(jax.jit(chi_squared_sf)(x, 3), stats.chi2.sf(x, 3), rtol=1e-10)
+
+
+def test_f_tail_keeps_its_digits_in_float32_for_any_sample_size():
+    generator = np.random.default_rng(0)
+    top, bottom = np.round(10 ** generator.uniform([0, 0], [1.5, 7], (2000, 2))).T
+    x = stats.f.isf(10 ** generator.uniform(-5, 0, 2000), top, bottom).astype(np.float32)
+    expected = stats.f.sf(x.astype(float), top, bottom)
+    assert np.asarray(jax.jit(f_sf)(x, top, bottom)) == pytest.approx(expected, rel=2e-3)
