@@ -15,19 +15,20 @@ def table_1(scheme, count, window):
     return 1 - window / count / 2, 1 - window / count / 3
 
 
-def bartlett(rows, lags, centre=True):
+def bartlett(rows, lags, centre=True, *, flat=False):
+    """With `flat`, the rectangular kernel."""
     rows = rows - rows.mean(axis=0) * centre
     total = rows.T @ rows
     for lag in range(1, lags + 1):
         product = rows[lag:].T @ rows[:-lag]
-        total = total + (1 - lag / (lags + 1)) * (product + product.T)
+        total = total + (1 if flat else 1 - lag / (lags + 1)) * (product + product.T)
     return total / len(rows)
 
 
-def west_variance(f, F, B, h, weights, lags=0):
+def west_variance(f, F, B, h, weights, lags=0, *, flat=False):
     """V, from f (P, m), F (m, k), B (k, q) and h (P, q)."""
     m = f.shape[1]
-    S = bartlett(np.column_stack([f, h]), lags)
+    S = bartlett(np.column_stack([f, h]), lags, flat=flat)
     cross = F @ B @ S[m:, :m]
     return S[:m, :m] + weights[0] * (cross + cross.T) + weights[1] * F @ B @ S[m:, m:] @ B.T @ F.T
 

@@ -11,14 +11,17 @@ from jaxfeval._boundary.dispatch import bind
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import ALTERNATIVES, choice, flag, whole
 from jaxfeval._forecasts.forecasts import Forecasts
+from jaxfeval._forecasts.model import Model
+from jaxfeval._forecasts.moment_model import MomentForecasts
 from jaxfeval._forecasts.samples import check_forecasts
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._hypotheses.vector_result import VectorResult
-from jaxfeval._inference.estimation_error import account, on_corrected, source_of
-from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
+from jaxfeval._inference.estimation_error import account, models_of, on_corrected, source_of
+from jaxfeval._inference.variance import moving_average_variance, resolve_variance, variance_text
 from jaxfeval._kernels.distributions import chi_squared_sf, symmetric_pvalue
 from jaxfeval._kernels.estimation_error import Correction, chosen, rescaled
 from jaxfeval._kernels.orthogonality import Regressed, regress_errors
+from jaxfeval._kernels.padding import along_rows
 from jaxfeval._kernels.sample import Sample
 from jaxfeval._kernels.status import Status
 from jaxfeval._kernels.variance import Estimator
@@ -58,7 +61,7 @@ def bias(
         One model or more. Forecasts made elsewhere are corrected if they have a `window`.
     variance
         "sample", a kernel's name or a `HAC`. By default the sample variance at one step, and
-        Bartlett's kernel with floor(1.5 h) lags above it.
+        the rectangular kernel with h - 1 lags above it.
     alternative
         "two-sided", "greater" (the estimate is positive) or "less".
     estimation_error
@@ -79,7 +82,7 @@ def bias(
     check_forecasts(forecasts, "bias", models=1)
     words = "Bias", "the mean error is zero", ("the mean error",)
     options = variance, alternative, estimation_error
-    return _test(forecasts, _constant, words, *options, spanned=_have_constants(forecasts))
+    return _test(forecasts, _constant, words, *options, spanned=lambda model: model.constant)
 
 
 def efficiency(
@@ -95,6 +98,10 @@ def efficiency(
     The errors are regressed on the forecasts, with no constant; the slope is the `estimate`. For a
     least-squares fit its robust t statistic is divided by the square root of West's lambda. The
     other options are those of `bias`.
+
+    The null is about the true coefficients. The noise of estimating them pulls the slope below
+    zero, so a right model that explains little is rejected too often, most of all in a rolling
+    window.
 
     Parameters
     ----------
@@ -116,12 +123,17 @@ def efficiency(
     check_forecasts(forecasts, "efficiency", models=1)
     options = variance, alternative, estimation_error
     null = "the errors are uncorrelated with the forecasts"
-    if flag("joint", joint):
-        words = "Mincer-Zarnowitz", f"{null}, and have mean zero", ("intercept", "slope")
-        return _test(forecasts, _line, words, *options, spanned=_have_constants(forecasts))
-    spanned = source_of(forecasts, True) != "moments"
-    slope = ("the slope of error on forecast",)
-    return _test(forecasts, _forecast, ("Efficiency", null, slope), *options, spanned=spanned)
+    if not flag("joint", joint):
+        words = "Efficiency", null, ("the slope of error on forecast",)
+        return _test(forecasts, _forecast, words, *options, spanned=lambda m: not m.iterated)
+    return _test(
+        forecasts,
+        _line,
+        ("Mincer-Zarnowitz", f"{null}, and have mean zero", ("intercept", "slope")),
+        *options,
+        spanned=lambda model: model.constant and not model.iterated,
+        cautions=_only_noise(forecasts),
+    )
 
 
 def serial_correlation(
@@ -166,7 +178,8 @@ def serial_correlation(
     null = f"the errors are uncorrelated at {terms[0]}" + f" to {terms[-1]}" * (lags > 1)
     words = "Serial correlation", null, terms if lags > 1 else ("the autocorrelation",)
     earlier = bind(_earlier_errors, first=first, lags=lags)
-    return _test(forecasts, earlier, words, variance, alternative, estimation_error, spanned=False)
+    options = variance, alternative, estimation_error
+    return _test(forecasts, earlier, words, *options, spanned=lambda _: False)
 
 
 def _constant(actual: Array, forecast: Array) -> Array:
@@ -186,12 +199,15 @@ def _earlier_errors(actual: Array, forecast: Array, *, first: int, lags: int) ->
     return jnp.stack([errors[lags - 1 - i :][:rows] for i in range(lags)], axis=1)
 
 
-def _have_constants(forecasts: Forecasts) -> bool:
-    """Whether every model is, or is assumed to be, a least-squares fit with a constant."""
-    source, specification = source_of(forecasts, True), forecasts._about.specification
-    if source == "fitted" and specification is not None:
-        return all(model.constant for model in specification.models)
-    return source != "moments"
+def _only_noise(forecasts: Forecasts) -> tuple[str, ...]:
+    """A caution for a model whose forecasts move with nothing but its estimate's error."""
+    for name, model in zip(forecasts.names, models_of(forecasts), strict=True):
+        if model.constant and not (model.lags or model.predictors) and forecasts.scheme != "fixed":
+            return (
+                f"The forecasts of {name!r} are a mean, and vary only by its estimation error, so "
+                "the Mincer-Zarnowitz test rejects that model far too often; use bias for it.",
+            )
+    return ()
 
 
 def _test(
@@ -202,9 +218,13 @@ def _test(
     alternative: str,
     estimation_error: bool,
     *,
-    spanned: bool,
+    spanned: Callable[[Model], bool],
+    cautions: tuple[str, ...] = (),
 ) -> TestResult:
-    """Regress each model's errors on regressors(actual, forecast). `words` end with their names."""
+    """Regress each model's errors on regressors(actual, forecast). `words` end with their names.
+
+    `spanned` says for which least-squares models the correction is just the factor lambda.
+    """
     title, null, terms = words
     joint, count = len(terms) > 1, forecasts.actual.shape[-1]
     if choice("alternative", alternative, ALTERNATIVES) != "two-sided" and joint:
@@ -212,13 +232,15 @@ def _test(
             f"alternative={alternative!r} needs a single coefficient, and this test is of "
             f"{len(terms)}; leave it out, or test one."
         )
-    estimator = resolve_variance(variance, overlap_variance(forecasts.horizon, count), count)
+    estimator = resolve_variance(variance, moving_average_variance(forecasts.horizon), count)
     source = source_of(forecasts, estimation_error)
-    options = {"variance": estimator, "alternative": alternative, "spanned": spanned}
-    kernel = bind(_kernel, regressors=regressors, **options)
-    # The factor lambda needs no regressors, so they are not handed over.
-    fit, pvalue = on_corrected(kernel, forecasts, "assumed" if source and spanned else source)
-    told = account(forecasts, estimation_error, exact=spanned)
+    least_squares = not isinstance(forecasts, MomentForecasts)
+    simple = tuple(least_squares and spanned(model) for model in models_of(forecasts))
+    if source and all(simple):
+        source = source.assumed()  # The factor needs no regressors, so they are not handed over.
+    options = {"variance": estimator, "alternative": alternative, "spanned": simple}
+    fit, pvalue = on_corrected(bind(_kernel, regressors=regressors, **options), forecasts, source)
+    told = account(forecasts, estimation_error, exact=all(simple))
     distribution = "chi-squared distribution" if joint else "standard normal"
     wording = Wording(
         title,
@@ -226,7 +248,7 @@ def _test(
         f"{distribution}; {variance_text(estimator)}; {told.method}",
         None if joint else alternative,
         each="model",
-        cautions=told.cautions,
+        cautions=cautions + told.cautions,
         notes=told.notes,
         messages=MESSAGES,
         against=None if joint else f"{terms[0]} is {SIGNS[alternative]}",
@@ -247,9 +269,9 @@ def _kernel(
     regressors: Callable[[Array, Array], Array],
     variance: Estimator,
     alternative: str,
-    spanned: bool,
+    spanned: tuple[bool, ...],
 ) -> tuple[Regressed, Array]:
-    def one(model: Array) -> Regressed:
+    def one(model: Array, spanned: bool) -> Regressed:
         raw, own = chosen(sample, correction, model)
         scaled, own, unit = rescaled(raw, own)
 
@@ -261,7 +283,9 @@ def _kernel(
             coefficients=fit.coefficients * unit, standard_errors=fit.standard_errors * unit
         )
 
-    fit = jax.vmap(one)(jnp.arange(sample.predictions.shape[1], dtype=jnp.int32)[:, None])
+    models, simple = jnp.arange(len(spanned), dtype=jnp.int32)[:, None], jnp.array(spanned)
+    fits = [jax.vmap(one, (0, None))(models, kind) for kind in sorted(set(spanned))]
+    fit = jax.tree.map(lambda a, b: jnp.where(along_rows(simple, a), b, a), fits[0], fits[-1])
     if fit.coefficients.shape[1] == 1:
         return fit, symmetric_pvalue(fit.statistic, alternative)
     return fit, chi_squared_sf(fit.statistic, jnp.maximum(fit.freedom, 1))

@@ -11,7 +11,7 @@ from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import flag
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import check_design, check_forecasts, on_samples
-from jaxfeval._hypotheses.nested_driver import not_nested, pairwise_tails
+from jaxfeval._hypotheses.nested_driver import check_inference, pairwise_tails
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._inference.bootstrap import NullBootstrap
 from jaxfeval._inference.estimation_error import account
@@ -99,23 +99,6 @@ def chao_corradi_swanson(
     return conclude(
         forecasts, wording, statistic, pvalue, status, degrees_of_freedom=freedom, null_draws=draws
     )
-
-
-def check_inference(inference: Any, forecasts: Forecasts, test: str) -> None:
-    """Refuse anything but "normal", or for nested models a bootstrap that imposes their null."""
-    if isinstance(inference, NullBootstrap):
-        reason = not_nested(forecasts)
-        if reason is not None:
-            raise InputError(
-                f"This bootstrap imposes the null of nested models; {test} takes other models with "
-                f"inference='normal'. {reason}"
-            )
-    elif not isinstance(inference, str) or inference != "normal":
-        given = repr(inference) if isinstance(inference, str) else type(inference).__name__
-        raise InputError(
-            f"inference={given} is not defined for {test}; give 'normal', or for nested models a "
-            "bootstrap such as jfe.FixedRegressorBootstrap()."
-        )
 
 
 def _check_extra(pair: Forecasts) -> None:

@@ -20,12 +20,19 @@ from jaxfeval._inference.bootstrap import NullBootstrap, Tails
 from jaxfeval._inference.estimation_error import account, on_corrected, source_of
 from jaxfeval._inference.fixed_smoothing import Mixture, fixed_b, fixed_m, mixture_pvalue
 from jaxfeval._inference.losses import ChosenLoss, resolve_loss, scored
-from jaxfeval._inference.variance import resolve_variance, variance_text
+from jaxfeval._inference.model_bootstrap import VARBootstrap
+from jaxfeval._inference.variance import moving_average_variance, resolve_variance, variance_text
 from jaxfeval._kernels import superiority
 from jaxfeval._kernels.advantages import Resampling
 from jaxfeval._kernels.distributions import symmetric_pvalue
 from jaxfeval._kernels.estimation_error import Correction, corrected_differences
-from jaxfeval._kernels.losses import Loss, harvey_leybourne_newbold, loss_matrix, mean_differences
+from jaxfeval._kernels.losses import (
+    Loss,
+    harvey_leybourne_newbold,
+    loss_matrix,
+    mean_differences,
+    squared,
+)
 from jaxfeval._kernels.resampled_t import redrawn, resampled_pairs, weighted_t
 from jaxfeval._kernels.sample import Sample
 from jaxfeval._kernels.variance import Estimator, Studentized, studentize
@@ -34,6 +41,11 @@ INFERENCES = ("t", "normal", "fixed-b", "fixed-m")
 UNDERSIZED = (
     "The models are nested, so the Diebold-Mariano test is undersized and has little power; "
     "use clark_west."
+)
+OTHER_SHAPE = (
+    "With this loss the null distribution depends on the shape of the errors' distribution, which "
+    "this bootstrap does not keep, so the test can reject twice as often as it should; use "
+    "inference=jfe.VARBootstrap(shocks='resampled', full_sample=True)."
 )
 
 
@@ -65,7 +77,8 @@ def diebold_mariano(
         "t" for Student's t with P - 1 degrees of freedom, or "normal". For few forecasts,
         "fixed-b" or "fixed-m", which allow for the noise in the long-run variance. Or a block
         bootstrap such as `StationaryBootstrap`, which resamples the centred d and works out the
-        statistic again. For nested models, a bootstrap such as `FixedRegressorBootstrap`.
+        statistic again. For nested models, a bootstrap such as `FixedRegressorBootstrap`; with the
+        absolute or pinball loss, `VARBootstrap` with resampled shocks.
     variance
         "sample", a kernel's name or a `HAC`. By default the rectangular kernel with h - 1 lags. If
         that gives a negative variance, it warns and uses Bartlett's weights on the same lags.
@@ -105,13 +118,13 @@ def diebold_mariano(
     chosen = resolve_loss(loss)
     scores = Scores(*scored(forecasts, chosen), chosen.name)
     null = f"the two models have the same expected {chosen.name}"
-    cautions = (UNDERSIZED,) * (scores.nested and not isinstance(inference, NullBootstrap))
+    cautions = _cautions(scores, inference)
     wording = Wording("Diebold-Mariano", null, "", alternative, cautions=cautions)
     if name.startswith("fixed"):
         return _with_fixed_smoothing(scores, wording, name, variance, frequencies)
 
     count, horizon = forecasts.actual.shape[-1], forecasts.horizon
-    estimator = resolve_variance(variance, Estimator("rectangular", max(horizon - 1.0, 0.5)), count)
+    estimator = resolve_variance(variance, moving_average_variance(horizon), count)
     kernel = bind(
         _kernel,
         variance=estimator,
@@ -155,6 +168,14 @@ def _check_options(
         raise InputError("frequencies belongs to inference='fixed-m'; give that, or leave it out.")
     if variance is not None and inference == "fixed-m":
         raise InputError("inference='fixed-m' has its own variance; set it with frequencies=.")
+
+
+def _cautions(scores: Scores, inference: Any) -> tuple[str, ...]:
+    if not isinstance(inference, NullBootstrap):
+        return (UNDERSIZED,) * scores.nested
+    # What a forecast's noise costs at a kink grows with the errors' density there.
+    resampled = isinstance(inference, VARBootstrap) and inference.shocks == "resampled"
+    return () if resampled or scores.loss is squared else (OTHER_SHAPE,)
 
 
 def _result(

@@ -14,7 +14,7 @@ from jaxfeval._boundary.tables import Block
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import check_forecasts, on_samples
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
-from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
+from jaxfeval._inference.variance import moving_average_variance, resolve_variance, variance_text
 from jaxfeval._kernels.distributions import symmetric_pvalue
 from jaxfeval._kernels.padding import centred, mean
 from jaxfeval._kernels.sample import Sample
@@ -64,7 +64,7 @@ def pesaran_timmermann(
     variance
         At one step the default is the formula above, which fails if the signs of both series are
         serially correlated. "sample", a kernel's name or a `HAC` gives a robust t test of the
-        signs' covariance. Above one step the default is Bartlett's kernel with floor(1.5 h) lags.
+        signs' covariance. Above one step the default is the rectangular kernel with h - 1 lags.
     alternative
         "greater" (more signs match than by chance), "less" or "two-sided".
 
@@ -80,7 +80,7 @@ def pesaran_timmermann(
     choice("alternative", alternative, ALTERNATIVES)
     count, estimator = forecasts.actual.shape[-1], None
     if variance is not None or forecasts.horizon > 1:
-        estimator = resolve_variance(variance, overlap_variance(forecasts.horizon, count), count)
+        estimator = resolve_variance(variance, moving_average_variance(forecasts.horizon), count)
     kernel = bind(_kernel, variance=estimator, alternative=alternative)
     *parts, fields = on_samples(kernel, forecasts)
     spread = "variance under independence" if estimator is None else variance_text(estimator)

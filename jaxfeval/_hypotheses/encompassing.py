@@ -12,21 +12,26 @@ from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.options import ALTERNATIVES, choice
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import check_forecasts, relations
-from jaxfeval._hypotheses.chao_corradi_swanson import check_inference
-from jaxfeval._hypotheses.nested_driver import pairwise_tails
+from jaxfeval._hypotheses.nested_driver import check_inference, pairwise_tails
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._inference.bootstrap import NullBootstrap
-from jaxfeval._inference.estimation_error import account, correction_of, on_corrected, source_of
-from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
+from jaxfeval._inference.estimation_error import (
+    Source,
+    account,
+    correction_of,
+    on_corrected,
+    source_of,
+)
+from jaxfeval._inference.variance import moving_average_variance, resolve_variance, variance_text
 from jaxfeval._kernels.distributions import symmetric_pvalue
 from jaxfeval._kernels.estimation_error import (
     Correction,
-    Estimation,
     average,
     chosen,
     pairs,
     rescaled,
 )
+from jaxfeval._kernels.influences import Estimation
 from jaxfeval._kernels.orthogonality import regress_errors
 from jaxfeval._kernels.sample import Sample
 from jaxfeval._kernels.status import Status
@@ -65,8 +70,9 @@ def encompassing(
     of the mean of e_1 (e_1 - e_2), and Chong and Hendry's that of the slope of e_1 on f_2. That
     mean or slope is the `estimate`. The variance allows for both models' estimated parameters.
 
-    Where the benchmark is nested in the rival, the first form is Clark and West's test and takes no
-    correction; the second allows for the benchmark's parameters alone.
+    Where the benchmark is nested in the rival, the first form is Clark and West's test, apart from
+    the default variance, and takes no correction; the second allows for the benchmark's parameters
+    alone.
 
     Parameters
     ----------
@@ -78,7 +84,7 @@ def encompassing(
         "normal", or for nested models a bootstrap such as `FixedRegressorBootstrap`.
     variance
         "sample", a kernel's name or a `HAC`. By default the sample variance at one step, and
-        Bartlett's kernel with floor(1.5 h) lags above it.
+        the rectangular kernel with h - 1 lags above it.
     alternative
         "greater" (the rival's forecast helps), "less" or "two-sided". By default "greater", but
         "two-sided" in Chong and Hendry's form unless the models are nested.
@@ -109,18 +115,19 @@ def encompassing(
     resampled = isinstance(inference, NullBootstrap)
     if slope and nested.any() and not resampled:
         _check_benchmark(forecasts)
-    estimator = resolve_variance(variance, overlap_variance(forecasts.horizon, count), count)
+    estimator = resolve_variance(variance, moving_average_variance(forecasts.horizon), count)
     source = source_of(forecasts, estimation_error)
     if nested.all() and not slope:
         source, estimation_error = None, False
+    elif resampled and source and source.kind == "adaptive":
+        source = source.assumed()  # The draws keep no regressions, and the data must fare alike.
     options = {"slope": slope, "variance": estimator}
     fitted = forecasts._about.specification is not None
     kernel = bind(_observed, alternative=alternative, fitted=fitted, **options)
     t, pvalue = on_corrected(kernel, forecasts, source, nested)
     method, draws = "standard normal", None
     if resampled:
-        known = {"source": source, "scheme": forecasts.scheme, "window": forecasts.window}
-        statistic = bind(_drawn, **known, **options)
+        statistic = bind(_drawn, source=source, window=forecasts.window, **options)
         tails = pairwise_tails(forecasts, statistic, t.statistic, inference)
         pvalue, draws, method = tails.pvalue(alternative), tails.draws, inference._name(forecasts)
     told = account(forecasts, estimation_error)
@@ -195,8 +202,8 @@ def _observed(
     return t, symmetric_pvalue(t.statistic, alternative)
 
 
-def _drawn(
-    sample: Sample, *, source: str | None, scheme: str, window: int, **options: Any
-) -> Array:
-    correction = correction_of(sample, source, scheme, jnp.int32(window))
+def _drawn(sample: Sample, *, source: Source | None, window: int, **options: Any) -> Array:
+    # A draw is of one pair, of which only the benchmark's estimates count.
+    source = source and source._replace(constants=source.constants[:2])
+    correction = correction_of(sample, source, jnp.int32(window))
     return _statistics(sample, correction, jnp.ones(1, bool), **options).statistic

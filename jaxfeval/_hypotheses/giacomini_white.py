@@ -17,7 +17,7 @@ from jaxfeval._forecasts.samples import check_forecasts, on_samples
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._hypotheses.vector_result import VectorResult
 from jaxfeval._inference.losses import resolve_loss, scored
-from jaxfeval._inference.variance import resolve_variance, variance_text
+from jaxfeval._inference.variance import moving_average_variance, resolve_variance, variance_text
 from jaxfeval._kernels import orthogonality
 from jaxfeval._kernels.distributions import chi_squared_sf, symmetric_pvalue
 from jaxfeval._kernels.losses import Loss, loss_matrix, mean_differences
@@ -154,8 +154,7 @@ def giacomini_white(
             f"{len(names) + 1 + horizon} forecasts at horizon={horizon} and there are {count}; use "
             "fewer, or conditional=False."
         )
-    default = Estimator("rectangular", max(horizon - 1.0, 0.5))
-    estimator = resolve_variance(variance, default, count - horizon)
+    estimator = resolve_variance(variance, moving_average_variance(horizon), count - horizon)
     kernel = bind(_conditional, variance=estimator, horizon=horizon, **options)
     parts, fields = on_samples(kernel, values, series=(z,))
     wording = Wording(

@@ -21,7 +21,7 @@ from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._hypotheses.vector_result import VectorResult
 from jaxfeval._inference.estimation_error import account, on_corrected, source_of
 from jaxfeval._inference.losses import arity
-from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
+from jaxfeval._inference.variance import moving_average_variance, resolve_variance, variance_text
 from jaxfeval._kernels.distributions import chi_squared_sf, symmetric_pvalue
 from jaxfeval._kernels.estimation_error import (
     Correction,
@@ -100,7 +100,7 @@ def moment_test(
         moment's mean. A pure step function gets that in any case, and a kink does not need it.
     variance
         "sample", a kernel's name or a `HAC`. By default the sample variance at one step, and
-        Bartlett's kernel with floor(1.5 h) lags above it.
+        the rectangular kernel with h - 1 lags above it.
     alternative
         For one moment, "two-sided", "greater" (its mean is positive) or "less".
     estimation_error
@@ -126,7 +126,7 @@ def moment_test(
     function, arguments = _staged(moment, forecasts, extra, lags)
     size = math.prod(function.shape)
     _check_size(size, count, lags, alternative)
-    estimator = resolve_variance(variance, overlap_variance(forecasts.horizon, count), count)
+    estimator = resolve_variance(variance, moving_average_variance(forecasts.horizon), count)
     twins = [i for i, r in enumerate(relations(forecasts) or (), 1) if r in ("nested", "nesting")]
     kernel = bind(
         _kernel,

@@ -9,7 +9,7 @@ from jaxfeval._boundary.options import ALTERNATIVES, choice
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import check_forecasts, on_samples, relations
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
-from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
+from jaxfeval._inference.variance import moving_average_variance, resolve_variance, variance_text
 from jaxfeval._kernels.distributions import symmetric_pvalue
 from jaxfeval._kernels.nested import against_each_rival
 from jaxfeval._kernels.sample import Sample
@@ -40,7 +40,7 @@ def morgan_granger_newbold(
         The benchmark first, then rivals that it is not nested in.
     variance
         A kernel's name or a `HAC` makes the regression's t statistic robust to heavy tails and
-        serial correlation. Above one step the default is Bartlett's kernel with floor(1.5 h) lags.
+        serial correlation. Above one step the default is the rectangular kernel with h - 1 lags.
     alternative
         "two-sided", "greater" (the rival is better) or "less".
 
@@ -60,7 +60,7 @@ def morgan_granger_newbold(
     check_forecasts(forecasts, "morgan_granger_newbold")
     choice("alternative", alternative, ALTERNATIVES)
     count = forecasts.actual.shape[-1]
-    estimator = resolve_variance(variance, overlap_variance(forecasts.horizon, count), count)
+    estimator = resolve_variance(variance, moving_average_variance(forecasts.horizon), count)
     fitted = forecasts._about.specification is not None
     kernel = bind(_kernel, variance=estimator, alternative=alternative, fitted=fitted)
     method = f"Student's t with {count - 1:,} degrees of freedom"

@@ -34,7 +34,8 @@ def clark_west(
         "normal"; "limit", which at one step is the exact `limit_distribution` and above it a
         `WeightedLimit`; a `WeightedLimit`, which allows for heteroskedasticity; or a bootstrap such
         as `FixedRegressorBootstrap`. Clark and McCracken's six tests default to "limit" at one
-        step, and to that bootstrap above it or where P/R lies outside 0.01 to 100.
+        step and for forecasts made elsewhere, and otherwise, or where P/R lies outside 0.01 to
+        100, to that bootstrap.
     variance
         "sample", a kernel's name or a `HAC`. By default the sample variance at one step, and
         Bartlett's kernel with floor(1.5 h) lags above it.

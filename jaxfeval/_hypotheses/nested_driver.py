@@ -64,7 +64,7 @@ def nested_tests(
     extra = extra_regressors(forecasts, n_extra)
     inference = default_inference(forecasts, extra) if inference is None else inference
     if not isinstance(inference, NullBootstrap | WeightedLimit):
-        _check_inference(inference, names)
+        _check_named_inference(inference, names)
     cautions = {name: _cautions(forecasts, name, inference) for name in names}
     kernel = bind(
         _observed,
@@ -110,10 +110,10 @@ def nested_tests(
 
 
 def default_inference(forecasts: Forecasts, extra: tuple[int, ...] | None) -> Any:
-    """The exact limit at one step, if it is in range; otherwise the bootstrap."""
+    """The exact limit at one step, if it is in range; otherwise the bootstrap, if it can refit."""
     refittable = (forecasts.design or forecasts._adaptive) is not None
-    bootstrap_only = refittable and no_limit(forecasts, extra) is not None
-    return default_bootstrap(forecasts) if forecasts.horizon > 1 or bootstrap_only else "limit"
+    exact = forecasts.horizon == 1 and no_limit(forecasts, extra) is None
+    return default_bootstrap(forecasts) if refittable and not exact else "limit"
 
 
 def pairwise_tails(
@@ -154,7 +154,7 @@ def _observed(
     return statistics, symmetric_pvalue(statistics, alternative), status, adjusted
 
 
-def _check_inference(inference: Any, names: tuple[str, ...]) -> None:
+def _check_named_inference(inference: Any, names: tuple[str, ...]) -> None:
     if not isinstance(inference, str):
         raise InputError(
             f"inference={type(inference).__name__} does not impose the null of nested models; give "
@@ -168,6 +168,23 @@ def _check_inference(inference: Any, names: tuple[str, ...]) -> None:
                 f"{TITLES[name]} is not normal under the null; use inference='limit' or "
                 "jfe.FixedRegressorBootstrap(), or clark_west for a normal p-value."
             )
+
+
+def check_inference(inference: Any, forecasts: Forecasts, test: str) -> None:
+    """Refuse anything but "normal", or for nested models a bootstrap that imposes their null."""
+    if isinstance(inference, NullBootstrap):
+        reason = not_nested(forecasts)
+        if reason is not None:
+            raise InputError(
+                f"This bootstrap imposes the null of nested models; {test} takes other models with "
+                f"inference='normal'. {reason}"
+            )
+    elif not isinstance(inference, str) or inference != "normal":
+        given = repr(inference) if isinstance(inference, str) else type(inference).__name__
+        raise InputError(
+            f"inference={given} is not defined for {test}; give 'normal', or for nested models a "
+            "bootstrap such as jfe.FixedRegressorBootstrap()."
+        )
 
 
 def not_nested(forecasts: Forecasts) -> str | None:

@@ -18,8 +18,7 @@ from jaxfeval._boundary.reportable import long_table
 from jaxfeval._boundary.tables import Block, Table
 from jaxfeval._forecasts.forecasts import Forecasts
 from jaxfeval._forecasts.samples import on_samples
-from jaxfeval._hypotheses.chao_corradi_swanson import check_inference
-from jaxfeval._hypotheses.nested_driver import UNSTUDENTIZED, not_nested
+from jaxfeval._hypotheses.nested_driver import UNSTUDENTIZED, check_inference, not_nested
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._inference.bootstrap import NullBootstrap, bootstrap_tails
 from jaxfeval._inference.losses import resolve_loss, scored

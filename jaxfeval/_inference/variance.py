@@ -109,6 +109,14 @@ def overlap_variance(horizon: int, count: int) -> Estimator:
     return Estimator("bartlett", 1.0 if horizon == 1 else min(3 * horizon // 2, count - 1) + 1.0)
 
 
+def moving_average_variance(horizon: int) -> Estimator:
+    """Unit weights on h - 1 lags, which is consistent for the MA(h - 1) of overlapping errors.
+
+    `overlap_variance` is not: its weights leave out up to a fifth of the variance in any sample.
+    """
+    return Estimator("rectangular", horizon - 1.0) if horizon > 1 else Estimator()
+
+
 def resolve_variance(variance: Any, default: Estimator, count: int) -> Estimator:
     """A test's `variance=`: None, "sample", a kernel's name or a `HAC`, for `count` periods."""
     if variance is None:

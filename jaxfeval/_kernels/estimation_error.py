@@ -10,15 +10,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
+from jaxfeval._kernels.influences import Estimation
 from jaxfeval._kernels.losses import Loss, squared
-from jaxfeval._kernels.orthogonal import least_squares
 from jaxfeval._kernels.padding import Size, centred, divide, masked, mean, unit_of
 from jaxfeval._kernels.sample import Sample
 from jaxfeval._kernels.status import Status, flag
 from jaxfeval._kernels.variance import Estimator, Studentized, t_ratio
-from jaxfeval._kernels.wald import mean_covariance
+from jaxfeval._kernels.wald import covariance_of, mean_covariance, positive
 
 Moments = Callable[[Float[Array, "P M"]], Float[Array, "n m"]]
 """Predictions -> the moments of the last n periods, with zeros in the padding."""
@@ -48,45 +48,6 @@ def lambdas(p_over_r: Array, scheme: str) -> Lambdas:
         jnp.where(p_over_r <= 1, short / 2, 1 - 1 / (2 * long)),
         jnp.where(p_over_r <= 1, short - short**2 / 3, 1 - 1 / (3 * long)),
     )
-
-
-class Estimation(NamedTuple):
-    """How each model's forecasts depend on its parameters, and those on the data."""
-
-    gradients: Float[Array, "M P k"]
-    """Each forecast's derivative in the parameters."""
-    influences: Float[Array, "M P k"]
-    """B h: a window's estimate is off by the mean of this over the window."""
-
-
-def orthonormal(columns: Float[Array, "P k"], size: Size) -> tuple[Array, Bool[Array, "k"]]:
-    """Uncorrelated columns with mean square one and the same span, and which are not zero."""
-    fit = least_squares(columns, jnp.zeros(len(columns), columns.dtype))
-    return fit.basis * jnp.sqrt(size.astype(columns.dtype)), fit.kept
-
-
-def least_squares_estimation(
-    regressors: Float[Array, "M P k"], errors: Float[Array, "P M"], size: Size
-) -> Estimation:
-    """For OLS h is x e, and in an orthonormal basis B is the identity."""
-    basis = jax.vmap(lambda columns: orthonormal(columns, size)[0])(regressors)
-    return Estimation(basis, basis * errors.T[..., None])
-
-
-def fitted_estimation(sample: Sample, models: int | None = None) -> Estimation:
-    """The estimation of the first `models` regressions of a sample's design."""
-    design = sample.design
-    assert design is not None
-    regressors = design.regressions(design.column_table()[:models]).regressors
-    regressors = jax.vmap(design.at_origins)(regressors)
-    return least_squares_estimation(regressors, sample.errors[:, :models], sample.size)
-
-
-def assumed_estimation(sample: Sample) -> Estimation:
-    """As if each forecast were a least-squares fit on a constant and one regressor."""
-    ones = masked(jnp.ones_like(sample.predictions), sample.size)
-    regressors = jnp.stack([ones.T, sample.predictions.T], axis=-1)
-    return least_squares_estimation(regressors, sample.errors, sample.size)
 
 
 class Correction(NamedTuple):
@@ -175,12 +136,16 @@ def corrected_covariance(
 ) -> tuple[Float[Array, "m m"], Int[Array, ""]]:
     """The covariance of the mean of `values`: V of eqs. 5.10 and 5.15, over P, and a status.
 
-    V is written as the covariance of f + fh F B h plus (hh - fh^2) times that of F B h. Neither
-    term can be negative, and a bandwidth rule never sees two series that cancel.
+    V is written as the covariance of f + fh F B h plus (hh - fh^2) times that of F B h, so that a
+    bandwidth rule never sees two series that cancel.
     """
-    both = jnp.stack([values + weights.fh * effects, effects])
-    parts, status = jax.vmap(lambda rows: mean_covariance(rows, size, estimator))(both)
-    return parts[0] + (weights.hh - weights.fh**2) * parts[1], status[0] | status[1]
+    both = jnp.stack([centred(rows, size) for rows in (values + weights.fh * effects, effects)])
+
+    def estimate(estimator: Estimator) -> Array:
+        parts = jax.vmap(lambda rows: covariance_of(rows, size, estimator))(both)
+        return (parts[0] + (weights.hh - weights.fh**2) * parts[1]) / size.astype(values.dtype)
+
+    return positive(estimate, estimator)
 
 
 class Average(NamedTuple):

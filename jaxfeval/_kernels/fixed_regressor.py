@@ -29,9 +29,7 @@ def null_model(design: Design) -> tuple[Float[Array, "N"], Float[Array, "N"]]:
     common = tuple(c for c in design.columns[0] if all(c in own for own in design.columns))
     rest = tuple(sorted({c for own in design.columns for c in own} - set(common)))
     fit = least_squares(design.of(common + rest), design.target)
-    basis = fit.basis[:, : len(common)]
-    loadings = jnp.sum(basis * (design.target - fit.residuals)[:, None], axis=0)
-    return jnp.sum(basis * loadings[None], axis=1), fit.residuals
+    return jnp.sum((fit.basis * fit.loadings[None])[:, : len(common)], axis=1), fit.residuals
 
 
 def linear_errors(

@@ -151,7 +151,7 @@ def _gauss_newton(criterion: Criterion, start: Parameters) -> tuple[Parameters, 
         residuals = criterion(parameters)
         now = residuals(parameters)
         fit = least_squares(jax.jacfwd(residuals)(parameters), -now)
-        explained = jnp.sum(jnp.sum(fit.basis * now[:, None], axis=0) ** 2)
+        explained = jnp.sum(fit.loadings**2)
         trial = parameters + share * fit.coefficients
         helps = jnp.sum(residuals(trial) ** 2) <= jnp.sum(now**2) + eps**0.75
         stuck = jnp.all(jnp.abs(trial - parameters) <= 4 * eps * jnp.abs(parameters))

@@ -14,13 +14,8 @@ from jaxfeval._kernels.padding import Size, divide, epsilon, masked, matmul, mea
 from jaxfeval._kernels.sample import Design, Sample
 from jaxfeval._kernels.solve import solve_symmetric
 from jaxfeval._kernels.status import Status, flag
-from jaxfeval._kernels.variance import (
-    Estimator,
-    long_run_covariance,
-    positive_variance,
-    studentize,
-    t_ratio,
-)
+from jaxfeval._kernels.variance import Estimator, positive_variance, studentize, t_ratio
+from jaxfeval._kernels.wald import positive_covariance
 
 Errors = Float[Array, "P"]
 Value = tuple[Array, Array]
@@ -122,14 +117,12 @@ def granger_causality(design: Design, variance: Estimator | None) -> tuple[Array
     target = design.target / unit_of(design.target)
     fit = least_squares(design.of(common + extra), target)
     # In an orthonormal basis the extra columns are already free of the common ones.
-    basis = fit.basis[:, len(common) :]
-    restricted = least_squares(design.of(common), target).residuals if common else target
-    gains = jnp.sum(basis * restricted[:, None], axis=0)
+    basis, gains = fit.basis[:, len(common) :], fit.loadings[len(common) :]
     numerator = jnp.sum(fit.kept[len(common) :], dtype=jnp.int32)
     denominator = design.pairs - jnp.sum(fit.kept, dtype=jnp.int32)
     unexplained = jnp.sum(fit.residuals**2)
     noise = (64 * epsilon(target)) ** 2 * jnp.sum(target**2)
-    identical = (numerator == 0) | (jnp.sum(restricted**2) <= noise)
+    identical = (numerator == 0) | (unexplained + jnp.sum(gains**2) <= noise)
     perfect = ~identical & (unexplained <= noise)
     status = flag(Status.IDENTICAL, identical) | flag(Status.ZERO_VARIANCE, perfect)
     status |= flag(Status.DROPPED_COLUMN, ~jnp.all(fit.kept))
@@ -137,10 +130,10 @@ def granger_causality(design: Design, variance: Estimator | None) -> tuple[Array
         wald = divide(jnp.sum(gains**2), unexplained) * denominator.astype(target.dtype)
     else:
         scores = masked(basis * fit.residuals[:, None], design.pairs)
-        covariance = long_run_covariance(scores, design.pairs, variance)
+        covariance, replaced = positive_covariance(scores, design.pairs, variance)
         solved, dependent = solve_symmetric(covariance, gains[:, None])
         wald = matmul(gains, solved)[0] / design.pairs.astype(target.dtype)
         singular = jnp.any(dependent & fit.kept[len(common) :]) & ~identical & ~perfect
-        status |= flag(Status.SINGULAR, singular)
+        status |= replaced | flag(Status.SINGULAR, singular)
     statistic = jnp.where(perfect, jnp.inf, divide(wald, numerator.astype(target.dtype)))
     return statistic, numerator, denominator, status

@@ -11,10 +11,9 @@ from jaxfeval._kernels.estimation_error import (
     average,
     corrected_covariance,
     effects,
-    fitted_estimation,
     lambdas,
-    orthonormal,
 )
+from jaxfeval._kernels.influences import estimated, fitted_estimation, orthonormal
 from jaxfeval._kernels.orthogonal import least_squares
 from jaxfeval._kernels.padding import Size, masked, matmul, mean, root, unit_of
 from jaxfeval._kernels.sample import Sample
@@ -54,7 +53,7 @@ def regress_errors(
     fit = least_squares(masked(columns, size), errors)
     scale = jnp.sqrt(size.astype(errors.dtype))
     transform = fit.transform * scale
-    loadings = jnp.sum(fit.basis * errors[:, None], axis=0) / scale
+    loadings = fit.loadings / scale
 
     def moments(predictions: Array) -> Array:
         basis = masked(matmul(regressors(predictions), transform), size)
@@ -64,7 +63,7 @@ def regress_errors(
     scores = average(moments, sample, None if spanned else correction, variance)
     covariance = scores.covariance * scores.units[:, None] * scores.units[None]
     if spanned and correction is not None:
-        covariance *= correction.weights.total
+        covariance *= jnp.where(estimated(sample)[0], correction.weights.total, 1)
     if len(loadings) == 1:
         statistic, _, _, status = t_ratio(loadings[0], covariance[0, 0], scores.status)
     else:

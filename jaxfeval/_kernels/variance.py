@@ -65,6 +65,11 @@ class Estimator:
         """Whether this is the plain sample variance."""
         return self.lags == 0 and not self.prewhiten
 
+    @property
+    def can_be_negative(self) -> bool:
+        """Whether the weights can give a negative variance."""
+        return self.kernel == "rectangular" and self.lags != 0
+
     def as_bartlett(self) -> "Estimator":
         """Bartlett's weights on the same lags."""
         bandwidth = self.bandwidth if self.lags is None else self.lags + 1.0
@@ -117,12 +122,16 @@ def positive_variance(
 ) -> tuple[Float[Array, ""], Int[Array, ""]]:
     """`long_run_variance`, with Bartlett weights on the same lags if rectangular ones fail."""
     variance = long_run_variance(deviations, size, estimator)
-    if estimator.kernel != "rectangular" or estimator.lags == 0:
+    if not estimator.can_be_negative:
         return variance, jnp.int32(0)
     fallback = long_run_variance(deviations, size, estimator.as_bartlett())
-    # A sum that is zero but for rounding is no more use than a negative one.
-    failed = (variance <= epsilon(variance) ** 0.75 * fallback) & (fallback > 0)
+    failed = not_positive(variance, fallback)
     return jnp.where(failed, fallback, variance), flag(Status.NEGATIVE_VARIANCE, failed)
+
+
+def not_positive(variance: Array, fallback: Array) -> Array:
+    """Whether a variance is negative, or zero but for rounding, although its fallback is not."""
+    return (variance <= epsilon(variance) ** 0.75 * fallback) & (fallback > 0)
 
 
 class Studentized(NamedTuple):

@@ -1,14 +1,21 @@
 """The Wald statistic of a vector of means (West 2006, eqs. 3.3 and 4.11)."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxfeval._kernels.padding import Size, centred, epsilon, mean, unit_of
+from jaxfeval._kernels.padding import Size, centred, epsilon
 from jaxfeval._kernels.solve import solve_symmetric
 from jaxfeval._kernels.status import Status, flag
-from jaxfeval._kernels.variance import Estimator, long_run_covariance, positive_variance
+from jaxfeval._kernels.variance import (
+    Estimator,
+    long_run_covariance,
+    long_run_variance,
+    not_positive,
+)
 
 
 class Wald(NamedTuple):
@@ -20,20 +27,35 @@ class Wald(NamedTuple):
     status: Int[Array, ""]
 
 
+def covariance_of(
+    deviations: Float[Array, "P m"], size: Size, estimator: Estimator
+) -> Float[Array, "m m"]:
+    """`long_run_covariance`, by the faster route if there is one column."""
+    if deviations.shape[1] == 1:
+        return long_run_variance(deviations[:, 0], size, estimator)[None, None]
+    return long_run_covariance(deviations, size, estimator)
+
+
+def positive(
+    estimate: Callable[[Estimator], Float[Array, "m m"]], estimator: Estimator
+) -> tuple[Float[Array, "m m"], Int[Array, ""]]:
+    """A covariance by `estimator`, or by Bartlett weights on its lags if rectangular ones fail."""
+    covariance = estimate(estimator)
+    if not estimator.can_be_negative:
+        return covariance, jnp.int32(0)
+    fallback = estimate(estimator.as_bartlett())
+    failed = jnp.any(not_positive(jnp.diagonal(covariance), jnp.diagonal(fallback)))
+    if len(covariance) > 1:
+        own, other = (solve_symmetric(x, x[:, :0])[1] for x in (covariance, fallback))
+        failed |= jnp.any(own & ~other)
+    return jnp.where(failed, fallback, covariance), flag(Status.NEGATIVE_VARIANCE, failed)
+
+
 def positive_covariance(
     deviations: Float[Array, "P m"], size: Size, estimator: Estimator
 ) -> tuple[Float[Array, "m m"], Int[Array, ""]]:
-    """`long_run_covariance`, with Bartlett weights on the same lags if rectangular ones fail."""
-    if deviations.shape[1] == 1:
-        variance, status = positive_variance(deviations[:, 0], size, estimator)
-        return variance[None, None], status
-    covariance = long_run_covariance(deviations, size, estimator)
-    if estimator.kernel != "rectangular" or estimator.lags == 0:
-        return covariance, jnp.int32(0)
-    fallback = long_run_covariance(deviations, size, estimator.as_bartlett())
-    own, other = (solve_symmetric(matrix, matrix[:, :0])[1] for matrix in (covariance, fallback))
-    failed = jnp.any(own & ~other)
-    return jnp.where(failed, fallback, covariance), flag(Status.NEGATIVE_VARIANCE, failed)
+    """The `positive` long-run covariance of rows that are already centred, and a status."""
+    return positive(partial(covariance_of, deviations, size), estimator)
 
 
 def mean_covariance(
@@ -57,11 +79,3 @@ def quadratic_form(
     dependent = dependent if used is None else dependent & used
     statistic = jnp.sum(estimate * solved[:, 0])
     return Wald(statistic, dependent, flag(Status.SINGULAR, jnp.any(dependent)))
-
-
-def wald(values: Float[Array, "P m"], size: Size, estimator: Estimator) -> Wald:
-    """P mean' V^-1 mean, with V the centred long-run covariance, whose divisor is P."""
-    values = values / unit_of(values)[None]
-    covariance, status = mean_covariance(values, size, estimator)
-    form = quadratic_form(mean(values, size), covariance)
-    return form._replace(status=form.status | status)

@@ -71,7 +71,7 @@ def test_serial_correlation_matches_eq_5_10_and_skips_overlapping_lags():
     rho = np.sum(now * before) / np.sum(before**2)
     F = -np.mean(before * x[2:] + (now - 2 * rho * before) * x[:-2], axis=0)[None]
     f, weights = before * (now - rho * before), table_1("rolling", count, 60)
-    V = west_variance(f, F, block_diagonal_bread(x), (x * e)[2:], weights, lags=3)
+    V = west_variance(f, F, block_diagonal_bread(x), (x * e)[2:], weights, lags=1, flat=True)
     result = jfe.serial_correlation(fc)
     assert result.estimate == pytest.approx(rho)
     assert result.statistic == pytest.approx(np.mean(now * before) / (V[0, 0] / (count - 2)) ** 0.5)

@@ -151,6 +151,19 @@ def test_the_fixed_regressor_bootstrap_gives_mse_ts_pvalue_on_nested_models():
 
 
 @pytest.mark.slow
+def test_absolute_loss_on_nested_models_needs_resampled_shocks():
+    generator = np.random.default_rng(1)
+    x = autoregression(generator.standard_normal((800, 341)), 0.8)
+    data = {"y": generator.exponential(size=x.shape), "x": x}
+    fc = jfe.forecast(data, "y", [jfe.Model(), jfe.Model(predictors=["x"])], window=80)
+    options = {"loss": "absolute", "alternative": "greater"}
+    resampled = jfe.VARBootstrap(49, shocks="resampled", full_sample=True)
+    assert_rate(jfe.diebold_mariano(fc, inference=resampled, **options).pvalue <= 0.1, 0.1)
+    with pytest.warns(jfe.InferenceWarning, match="shocks='resampled'"):
+        jfe.diebold_mariano(fc, inference=jfe.FixedRegressorBootstrap(1), **options)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("inference", ["fixed-b", "fixed-m", jfe.MovingBlockBootstrap()])
 def test_float32_under_jit_agrees_and_lowers_for_cuda(d, inference):
     def pvalue(losses):

@@ -51,16 +51,27 @@ def test_unconditional_statistic_is_the_newey_west_t():
 
 
 @pytest.mark.slow
-def test_size_and_power():
+def test_size():
     null = noisy_pair(3, (2000,), 500)
-    # Each method is the better one half of the time, in spells of 50 periods.
-    spells = noisy_pair(4, (2000,), 500, np.sqrt(1 + 0.9 * np.sign(np.arange(500) % 100 - 49.5)))
     for conditional in (True, False):
         assert_rate(jfe.giacomini_white(null, conditional=conditional).pvalue < 0.1, 0.1)
-    assert np.mean(jfe.giacomini_white(spells).pvalue < 0.1) > 0.5
-    assert np.mean(jfe.giacomini_white(spells, conditional=False).pvalue < 0.1) < 0.1
-    better = jfe.giacomini_white(noisy_pair(5, (2000,), 500, 0.8), conditional=False)
-    assert np.mean(better.pvalue < 0.1) > 0.99
+
+
+@pytest.mark.slow
+def test_power_is_that_of_a_regression_on_the_state():
+    noise, state = np.random.default_rng(4).standard_normal((2000, 500)), (-1.0) ** np.arange(500)
+
+    def rejections(expected, **options):
+        losses = jfe.Forecasts(0 * noise, {"a": expected + noise, "b": 0 * noise})
+        return jfe.giacomini_white(losses, loss=lambda _, loss: loss, **options).pvalue < 0.1
+
+    # With a mean of +-0.1 in two states, the statistic is about n R^2 of a normal regression.
+    n, critical = 499, stats.chi2.isf(0.1, 2)
+    power = stats.ncf.sf(critical / (n - critical) * (n - 2) / 2, 2, n - 2, n * 0.1**2)
+    assert_rate(rejections(0.1 * state, instruments=state), power)
+    assert_rate(rejections(0.1 * state, conditional=False), 0.1)
+    power = stats.ncx2.sf(stats.chi2.isf(0.1, 1), 1, 500 * 0.1**2)
+    assert_rate(rejections(0.1, conditional=False), power)
 
 
 def test_undefined_combinations_name_the_alternative():

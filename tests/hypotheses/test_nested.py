@@ -66,6 +66,17 @@ def test_granger_causality_matches_statsmodels(horizon, variance, options):
     assert result.pvalue == pytest.approx(expected.pvalue)
 
 
+def test_granger_causality_takes_bartletts_weights_if_rectangular_ones_fail():
+    rows = np.arange(len(DATA["y"]))
+    data = {"y": (-1.0) ** rows + DATA["y"] / 100, "x": np.sin(rows / 9)}
+    fc = jfe.forecast(data, "y", [jfe.Model(), jfe.Model(predictors=["x"])], window=50)
+    with pytest.warns(jfe.InferenceWarning, match="Bartlett"):
+        result = jfe.granger_causality(fc, variance=jfe.HAC("rectangular", lags=1))
+    fit = sm.OLS(data["y"][1:], sm.add_constant(data["x"][:-1]))
+    robust = fit.fit(cov_type="HAC", cov_kwds={"maxlags": 1, "use_correction": False})
+    assert result.statistic == pytest.approx(robust.tvalues[1] ** 2)
+
+
 def test_stock_returns_match_clark_and_west_table_4(shared_data):
     raw = pd.read_csv(shared_data / "goyal-welch-monthly.csv", thousands=",", index_col="yyyymm")
     excess = 100 * ((raw.Index + raw.D12 / 12) / raw.Index.shift() - 1 - raw.Rfree)
@@ -102,6 +113,13 @@ def test_sizes_match_clark_and_west_table_1(dgp, scheme, adjusted, unadjusted):
     assert_rate(plain.pvalue <= 0.10, unadjusted, published_replications=5000)
     if dgp == 2:
         assert_rate(jfe.granger_causality(fc).pvalue <= 0.10, 0.10)
+
+
+def test_multi_step_forecasts_made_elsewhere_default_to_the_limit():
+    fc = forecasts(horizon=4)
+    declared = jfe.Forecasts(fc.actual, fc.predictions, horizon=4, window=fc.window, scheme="fixed")
+    result = jfe.enc_t(declared, n_extra=1)  # In the fixed scheme that limit is normal.
+    assert result.pvalue == pytest.approx(jfe.clark_west(declared).pvalue, abs=1e-4)
 
 
 def test_a_rival_that_only_repeats_a_column_is_identical():

@@ -5,9 +5,15 @@ from west_reference import bartlett
 from jaxfeval import Status
 from jaxfeval._boundary.dispatch import bind, run
 from jaxfeval._kernels.variance import Estimator
-from jaxfeval._kernels.wald import wald
+from jaxfeval._kernels.wald import mean_covariance, quadratic_form
 
 NOISE = np.random.default_rng(0).standard_normal((20, 3))
+
+
+def wald(values, size, estimator):
+    covariance, status = mean_covariance(values, size, estimator)
+    form = quadratic_form(values.mean(axis=0), covariance)
+    return form._replace(status=form.status | status)
 
 
 def statistic(values, estimator):
