@@ -130,7 +130,7 @@ def fluctuation(result: FluctuationResult, *, ax: Axes = None) -> Axes:
     ax.margins(y=0.2)
     title = f"Fluctuation against {result.names[0]} (above 0: the rival is better)"
     _label(ax, title, "end of the rolling window", "statistic")
-    return _legend(ax, [*lines, (bounds[0], f"{100 * result.level:g}% critical value")])
+    return _legend(ax, [*lines, (bounds[0], f"{100 * result.level:g}% critical value")], ncols=4)
 
 
 def confidence_set(result: ConfidenceSet, *, ax: Axes = None) -> Axes:
@@ -240,7 +240,7 @@ def _time(labels: Labels | None, count: int) -> np.ndarray:
     if labels is None:
         return np.arange(count)
     kind, timeline = labels.values.dtype.kind, labels.timeline()
-    if kind in "iuf" and (timeline is None or timeline.months == 12):
+    if kind in "iuf" and (timeline is None or labels.values.max() < 10_000):
         return np.asarray(labels.values)
     return np.arange(count) if timeline is None else timeline.stamps
 
@@ -270,9 +270,10 @@ def _label(ax: Axes, title: str, x: str | None, y: Any) -> None:
             setter(str(text), parse_math=False)
 
 
-def _legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> Axes:
+def _legend(ax: Axes, entries: Sequence[tuple[Any, str]], ncols: int = 1) -> Axes:
     handles, names = zip(*entries, strict=True)
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(names) > MOST_INSIDE else {}
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    place = beside if len(names) > MOST_INSIDE else {"ncols": ncols}
     style = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.85}
     legend = ax.legend(handles, ["name"] * len(names), **style, **place)
     for text, name in zip(legend.get_texts(), names, strict=True):

@@ -1,6 +1,8 @@
 """Row labels: dates where the data have them."""
 
+import functools
 import re
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +12,9 @@ import numpy as np
 from jaxfeval._boundary.errors import InputError
 from jaxfeval._boundary.timeline import Timeline
 from jaxfeval._boundary.written_dates import DATE_NAME, FIRST_YEAR, read_labels, read_spans
+
+SORTED = "and have been sorted."
+"""How the note ends that says so."""
 
 _PERIODS = {"Y": 12, "Q": 3, "M": 1}
 _ORIGIN = re.compile(r"origin|cutoff|vintage|made|issue|survey|release|as.?of|forecast", re.I)
@@ -25,6 +30,8 @@ class Labels:
     __slots__ = ("values",)
 
     def __init__(self, values: Any) -> None:
+        if hasattr(getattr(values, "dtype", None), "pyarrow_dtype") and values.dtype.kind == "M":
+            values = sys.modules["pandas"].DatetimeIndex(values)
         try:
             self.values: Any = values if hasattr(values, "get_indexer") else np.asarray(values)
         except ValueError:
@@ -53,7 +60,7 @@ class Labels:
 
     def text(self, position: int) -> str:
         """A label as a reader would write it."""
-        return re.sub(r"[T ]00:00(:00)?(\.0+)?$", "", str(self.values[position]))
+        return re.sub(r"[T ]00:00(:00)?(\.0+)?([+-]\d\d:\d\d)?$", "", str(self.values[position]))
 
     def name(self, position: int) -> str:
         """A label as it appears in a sentence."""
@@ -118,7 +125,7 @@ class Labels:
             if value in seen:
                 raise InputError(
                     f"{owner} repeats the label {self.text(position)}; keep one row for each "
-                    "date, say with dates= what dates the rows, or put several series on a "
+                    "date, give each row's own date with dates=, or put several series on a "
                     "leading batch axis."
                 )
             seen.add(value)
@@ -136,10 +143,13 @@ class Labels:
         if times is None or np.all(times[1:] > times[:-1]):
             return None, ()
         state = "newest first" if np.all(times[1:] < times[:-1]) else "out of order"
-        return np.argsort(times, kind="stable"), (f"The dates were {state}, and have been sorted.",)
+        return np.argsort(times, kind="stable"), (f"The dates were {state}, {SORTED}",)
 
     def gap(self) -> tuple[str, ...]:
         """A note, if sorted dates skip a period."""
+        ticks = getattr(self.values, "asi8", None)
+        if ticks is not None and len(ticks) > 3 and not np.ptp(np.diff(ticks)):
+            return ()  # Even steps need no calendar, which would take longer than a small fit.
         timeline = self.timeline()
         found = np.flatnonzero([] if timeline is None else timeline.gaps())
         if not len(found):
@@ -153,7 +163,9 @@ class Labels:
     def find(self, argument: str, label: Any, *, last: bool = False) -> int:
         """The row of a label, or else the first row from a date on, or the `last` up to it."""
         wanted, timeline = Labels([label]).text(0), self.timeline()
-        if timeline is None or self.values.dtype.kind != "M":
+        # Among hours, a day's name stands for all of them, and not for its midnight.
+        is_day = isinstance(label, str) and ":" not in label and self.values.dtype.kind == "M"
+        if timeline is None or not is_day:
             for position in range(len(self)):
                 if self.text(position) == wanted:
                     return position
@@ -250,5 +262,6 @@ def _numbered_dates(labels: Labels) -> np.ndarray | None:
     return times if in_order or labels.timeline() else None
 
 
+@functools.lru_cache(maxsize=256)
 def _is_date(text: str) -> bool:
     return bool(read_spans(text, quarterly=True))

@@ -116,6 +116,13 @@ def with_century(year: np.ndarray) -> np.ndarray:
     return np.where(year < 100, last - (last - year) % 100, year)
 
 
+def are_quarters(fields: Fields) -> bool:
+    """Whether the seeming months of 2000-1 or 1/2000 run from 1 to 4, year after year."""
+    if "day" in fields or "first" in fields:
+        return False
+    return set(fields.get("month", ())) == {1, 2, 3, 4} and len(set(fields["year"])) > 1
+
+
 def clock(fields: Fields) -> np.ndarray:
     """The time of day, or NaT. Zones are dropped, unless the clock changes within data of hours."""
     nothing = np.full(len(fields["year"]), np.nan)
@@ -155,7 +162,9 @@ def disorder(timeline: Timeline) -> tuple[bool, bool, int]:
 def read_labels(texts: tuple[str, ...]) -> Timeline | None:
     """The dates that some labels name, if they all do, in one spelling."""
     fields = _fields(texts)
-    readings = [] if fields is None else _readings(fields)
+    if fields is None:
+        return None
+    readings = _readings(_as_quarters(fields) if are_quarters(fields) else fields)
     timelines = [Timeline.of(reading.stamps, reading.months) for reading in readings]
     if len(timelines) > 1:
         return min(timelines, key=disorder)
@@ -167,6 +176,8 @@ def read_spans(text: str, *, quarterly: bool) -> list[tuple[np.datetime64, np.da
     fields = _fields([text])
     if fields is None or ("digit" in fields and not quarterly):
         return []
+    if quarterly and re.fullmatch(r"\d{4}[-/][1-4]|[1-4][-/]\d{4}", text):
+        fields = _as_quarters(fields)
     readings = _readings(fields)
     if "part" in fields and not (quarterly and re.search(r"\d\d$", text)):
         readings = [reading for reading in readings if reading.months == (3 if quarterly else 1)]
@@ -175,6 +186,10 @@ def read_spans(text: str, *, quarterly: bool) -> list[tuple[np.datetime64, np.da
     timed = not np.isnan(fields.get("hour", [np.nan])[0])
     length = np.timedelta64(7 if "week" in fields else 1, "us" if timed else "D")
     return [(r.stamps[0], r.ends[0] if r.months else r.stamps[0] + length) for r in readings]
+
+
+def _as_quarters(fields: Fields) -> Fields:
+    return {"year": fields["year"], "quarter": fields["month"]}
 
 
 def _fields(texts: Sequence[str]) -> Fields | None:

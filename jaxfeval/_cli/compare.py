@@ -89,8 +89,8 @@ def _report(arguments: argparse.Namespace, notes: Notes) -> str:
             raise InputError(f"--{name.replace('_', '-')} goes with {mode}; leave it out.")
     if arguments.plot is not None:
         figure.check(arguments.plot, arguments.files)
-    loss, raw = _loss(arguments.loss), inputs.read(arguments, notes)
-    forecasts, frame, used = (_fitted if fitted else _elsewhere)(arguments, raw, notes)
+    loss, frame = _loss(arguments.loss), inputs.read(arguments, notes)
+    forecasts, used = (_fitted if fitted else _elsewhere)(arguments, frame, notes)
     notes.said += forecasts.notes
     by = arguments.by
     if by is not None:
@@ -107,7 +107,7 @@ def _report(arguments: argparse.Namespace, notes: Notes) -> str:
     )
     if arguments.plot is not None:
         figure.save(result, loss, arguments.plot)
-    transformed = inputs.describe(inputs.steps(arguments, raw), raw, used)
+    transformed = inputs.describe(inputs.steps(arguments, frame), frame, used)
     result = replace(
         result,
         reasons=tuple(map(in_flags, result.reasons)),
@@ -116,10 +116,8 @@ def _report(arguments: argparse.Namespace, notes: Notes) -> str:
     return getattr(result, f"to_{arguments.format}")()
 
 
-def _fitted(
-    arguments: argparse.Namespace, frame: Any, notes: Notes
-) -> tuple[Forecasts, Any, list[str]]:
-    """The forecasts, the frame that they were made from, and the columns in use."""
+def _fitted(arguments: argparse.Namespace, frame: Any, notes: Notes) -> tuple[Forecasts, list[str]]:
+    """The forecasts, and the columns in use."""
     target = inputs.column(arguments.target, frame)
     named, predictors = models.fitted(arguments, frame, notes)
     used = list(dict.fromkeys([target, *predictors]))
@@ -140,36 +138,36 @@ def _fitted(
     if search:
         lags = named[1].predictors[0][1]
         options |= {"benchmark": named[0], "lags": lags}
-        return specification_search(frame, target, predictors, **options), frame, used
-    return forecast(frame, target, named, missing=arguments.missing, **options), frame, used
+        return specification_search(frame, target, predictors, **options), used
+    return forecast(frame, target, named, missing=arguments.missing, **options), used
 
 
 def _elsewhere(
     arguments: argparse.Namespace, frame: Any, notes: Notes
-) -> tuple[Forecasts, Any, list[str]]:
+) -> tuple[Forecasts, list[str]]:
     """As `_fitted`, for columns of forecasts."""
     actual = inputs.column(arguments.actual, frame)
     names = models.elsewhere(arguments, frame, actual, notes)
     asked = inputs.steps(arguments, frame)
     for step in asked:
-        if step.column is None and is_change(step.how) and inputs.columns_of(step, asked, names):
+        if step.column is None and is_change(step.how) and inputs.reach(step, asked, names):
             raise InputError(
                 f"--transform {step.how} would compare each forecast with the forecast before it, "
                 f"and not with the outcome before it; use --transform {actual}={step.how} if only "
                 "the outcomes are levels, or --transform log for errors in proportion."
             )
+    horizon = models.horizon(arguments, frame)
     frame = inputs.prepare(arguments, frame, [actual, *names], notes)
     frame = frame.iloc[Labels(frame.index).between(arguments.start, None)]
     options = {name: getattr(arguments, name) for name in ("window", "scheme", "missing")}
-    options["horizon"] = models.horizon(arguments, frame)
-    forecasts = Forecasts(frame[actual], frame[names], **options)
+    forecasts = Forecasts(frame[actual], frame[names], horizon=horizon, **options)
     if len(arguments.files) > 1 and not any(step.how == "lag" for step in asked):
         notes.add(
             "Each forecast is matched to the outcome of its own date. If a file dates them by when "
-            f"they were made, move them, as in --transform {names[-1]}=lag:{forecasts.horizon}."
+            f"they were made, move them, as in --transform {names[-1]}=lag:{horizon}."
         )
     _check_columns(forecasts, actual, notes)
-    return forecasts, frame, [actual, *names]
+    return forecasts, [actual, *names]
 
 
 def _check_columns(forecasts: Forecasts, actual: str, notes: Notes) -> None:

@@ -83,7 +83,7 @@ def steps(arguments: argparse.Namespace, frame: Any) -> list[Step]:
     return found
 
 
-def columns_of(step: Step, asked: list[Step], used: list[str]) -> list[str]:
+def reach(step: Step, asked: list[Step], used: list[str]) -> list[str]:
     """The columns that one of the steps transforms."""
     if step.column is not None:
         return [step.column]
@@ -91,7 +91,7 @@ def columns_of(step: Step, asked: list[Step], used: list[str]) -> list[str]:
 
 
 def prepare(arguments: argparse.Namespace, frame: Any, used: list[str], notes: Notes) -> Any:
-    """The rows of the sample, with the columns in use transformed."""
+    """The columns in use, transformed, on the rows of the sample."""
     for name in used:
         if name in frame.attrs["unreadable"]:
             raise InputError(frame.attrs["unreadable"][name])
@@ -105,9 +105,9 @@ def prepare(arguments: argparse.Namespace, frame: Any, used: list[str], notes: N
     rows = Labels(frame.index).between(*ends)
     # A change in the first row needs rows before it. A zero long before the sample does no harm.
     first = max(0, rows[0] - sum(2 * step.periods for step in asked))
-    frame = frame.iloc[first : rows[-1] + 1]
+    frame = frame[used].iloc[first : rows[-1] + 1]
     for step in asked:
-        if columns := columns_of(step, asked, used):
+        if columns := reach(step, asked, used):
             options = {"periods": step.periods, "periods_per_year": arguments.periods_per_year}
             frame = transform(frame, step.how, columns=columns, **options)
     notes.said += frame.attrs["notes"]
@@ -118,7 +118,7 @@ def describe(asked: list[Step], frame: Any, used: list[str]) -> list[str]:
     """A sentence for the report, which otherwise calls a transformed column by its plain name."""
     done: dict[str, list[str]] = {name: [] for name in used}
     for step in asked:
-        for name in columns_of(step, asked, used):
+        for name in reach(step, asked, used):
             code = frame.attrs["transform_codes"].get(name) if step.how == "fred" else step.how
             how = CODE_NAMES.get(str(code), step.how)
             done[name].append(how if step.periods == 1 else f"{how}:{step.periods}")

@@ -47,8 +47,7 @@ def to_frame(
             text = pc.if_else(cells.kind == EMPTY, None, pc.utf8_normalize(cells.text, "NFC"))
             columns[name] = pd.array(text, dtype="str")
             continue
-        shown = {decimal} if decimal else _decimal_marks(cells) or in_file
-        values = _numbers(table, name, shown, notes)
+        values = _numbers(table, name, decimal, in_file, notes)
         values[np.isin(values, missing)] = np.nan
         strays = np.flatnonzero(np.isin(cells.kind, (WORD, DATE)))
         if len(strays):
@@ -76,9 +75,12 @@ def _decimal_marks(cells: Cells) -> set[str]:
     return {sign for sign, mark in ((".", POINT), (",", COMMA)) if (cells.mark == mark).any()}
 
 
-def _numbers(table: Table, name: str, shown: set[str], notes: Notes) -> np.ndarray:
+def _numbers(
+    table: Table, name: str, decimal: str | None, in_file: set[str], notes: Notes
+) -> np.ndarray:
     """A column's values, with 1.234 and 1,234 read by the decimal mark that other cells show."""
     cells = table.columns[name]
+    shown = {decimal} if decimal else _decimal_marks(cells) or in_file
     unsure = np.flatnonzero(cells.mark >= POINT_OR_THOUSANDS)
     if len(unsure) and len(shown) != 1:
         has_comma = (cells.mark == COMMA_OR_THOUSANDS).any()
@@ -89,7 +91,13 @@ def _numbers(table: Table, name: str, shown: set[str], notes: Notes) -> np.ndarr
             )
         if has_comma or table.separator != ",":
             notes.add('The decimal mark was taken to be a point; if it is not, give decimal=",".')
-    return cells.with_thousands(POINT_OR_THOUSANDS if shown == {","} else COMMA_OR_THOUSANDS).value
+    grouped = POINT_OR_THOUSANDS if shown == {","} else COMMA_OR_THOUSANDS
+    if shown and not decimal and cells.count(NUMBER) == (cells.mark == grouped).sum() > 0:
+        notes.add(
+            f"{quoted(cells.at(unsure[0]))} (column {name!r}) was read as thousands, by the "
+            "decimal mark of the other columns."
+        )
+    return cells.with_thousands(grouped).value
 
 
 def _stray_message(table: Table, name: str, strays: np.ndarray) -> str:

@@ -14,6 +14,7 @@ from jaxfeval._boundary.written_dates import (
     DATES,
     LAST_YEAR,
     Fields,
+    are_quarters,
     clock,
     day_orders,
     disorder,
@@ -182,6 +183,9 @@ def _from_text(column: DateColumn, day_first: bool | None, notes: Notes) -> pd.I
         if form == "part":
             short = matches(column.cells.text, r".*: ?\d").all()
             length = _quarters_or_months(year, fields["part"], short=bool(short))
+        elif are_quarters(fields):
+            length = QUARTER
+            notes.add(f"The dates in {column.name!r} run from 1 to 4, and were read as quarters.")
         index = _periods(column, year, fields[form], length or MONTH)
     for row in np.flatnonzero(fields["year"] < 100)[:1]:
         year = index[row].year

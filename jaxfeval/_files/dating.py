@@ -91,33 +91,19 @@ def _find_columns(table: Table, notes: Notes) -> list[str]:
     def called(*patterns: re.Pattern[str]) -> list[str]:
         return [name for pattern in patterns for name in columns if pattern.fullmatch(name)]
 
-    def is_large(name: str) -> bool:
-        values = columns[name].value
-        if (np.diff(values) == 1).all() and values[0] < 10_000 and not is_year(values).all():
-            return False  # It counts the rows.
-        return 2 * int((values >= 1000).sum()) > columns[name].count(NUMBER, WORD)
-
     headed = called(DATE_NAME)
     spelt = [name for name, cells in columns.items() if 2 * cells.count(DATE) > n_rows]
     # A date that repeats, such as that of the download, does not date the rows.
     spelt.sort(key=lambda name: (len(columns[name].text.unique()) < n_rows, remoteness(name)))
-    years = [name for name in called(spellings.YEAR_NAME) if is_large(name)]
-    numbered = [name for name in headed if is_large(name) and name not in years]
+    years = [name for name in called(spellings.YEAR_NAME) if _is_large(columns[name])]
+    numbered = [name for name in headed if _is_large(columns[name]) and name not in years]
     numbered += [
-        name
-        for name in columns
-        if remoteness(name) == 0 and n_rows > 2 and is_large(name) and _runs_evenly(table, name)
+        name for name in columns if remoteness(name) == 0 and _passes_for_dates(table, name)
     ]
     numbered.sort(key=remoteness)
     if spelt and (len(columns[spelt[0]].text.unique()) > 1 or not (years or numbered)):
         if len(spelt) > 1:
-            _check_one_calendar(table, spelt)
-            # The date of a forecast's making would pair it with the wrong row of another file.
-            is_doubtful = remoteness(spelt[0]) >= remoteness(spelt[1])
-            notes.add(
-                f'The rows are dated by {spelt[0]!r}; for another column, give date="{spelt[1]}".',
-                warn=is_doubtful and _differ(table, *spelt[:2]),
-            )
+            _note_choice(table, spelt, notes)
         return spelt[:1]
     if numbered and (_runs_evenly(table, numbered[0]) or not _has_fractions(table, numbered[0])):
         return numbered[:1]
@@ -127,7 +113,7 @@ def _find_columns(table: Table, notes: Notes) -> list[str]:
         days = called(spellings.DAY_NAME) if called(spellings.MONTH_NAME) else []
         return years[:1] + parts[:1] + days[:1] * bool(parts)
     first = list(columns)[:1]
-    if len(columns) > 1 and n_rows > 2 and is_large(first[0]) and _runs_evenly(table, first[0]):
+    if len(columns) > 1 and _passes_for_dates(table, first[0]):
         notes.add(f"Column {first[0]!r} was read as dates; if it holds data, give date=False.")
         return first
     _check_upright(table)
@@ -138,6 +124,29 @@ def _find_columns(table: Table, notes: Notes) -> list[str]:
             warn=_may_be_dates(columns[unread[0]]),
         )
     return []
+
+
+def _is_large(cells: Cells) -> bool:
+    """Whether numbers are large enough for dates, and do not merely count the rows."""
+    values = cells.value
+    if (np.diff(values) == 1).all() and values[0] < 10_000 and not is_year(values).all():
+        return False
+    return 2 * int((values >= 1000).sum()) > cells.count(NUMBER, WORD)
+
+
+def _passes_for_dates(table: Table, name: str) -> bool:
+    """Whether a column of numbers must be dates, though its heading does not say so."""
+    return len(table.lines) > 2 and _is_large(table.columns[name]) and _runs_evenly(table, name)
+
+
+def _note_choice(table: Table, names: list[str], notes: Notes) -> None:
+    """Say which of several columns dates the rows. The wrong one would shift a join."""
+    _check_one_calendar(table, names)
+    chosen, other = names[:2]
+    notes.add(
+        f'The rows are dated by {chosen!r}; for another column, give date="{other}".',
+        warn=remoteness(chosen) >= remoteness(other) and _differ(table, chosen, other),
+    )
 
 
 def _may_be_dates(cells: Cells) -> bool:

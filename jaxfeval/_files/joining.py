@@ -48,14 +48,16 @@ def average(frame: pd.DataFrame, frequency: str, notes: Notes) -> pd.DataFrame:
 
 
 def _spans_period(numbers: pd.DataFrame, periods: pd.PeriodIndex) -> pd.DataFrame:
-    """Whether each column has values from the first week of each period to the last."""
+    """Whether each column has values from the first week of each period to the last, throughout."""
     dates = numbers.index
     slack = pd.Timedelta(days=7)
     if len(dates) > 1:
         slack = max(slack, (dates[1:] - dates[:-1]).median())
     ends = (dates - periods.start_time <= slack, periods.end_time - dates <= slack)
     early, late = ((numbers.notna() & np.c_[end]).groupby(periods).any() for end in ends)
-    return early & late
+    stamps = numbers.notna().apply(lambda known: dates.to_series().where(known))
+    waits = stamps - stamps.groupby(periods).ffill().groupby(periods).shift()
+    return early & late & ~(waits > 2 * slack).groupby(periods).any()
 
 
 def join(frames: dict[str, pd.DataFrame], notes: Notes) -> pd.DataFrame:

@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxfeval._boundary.arrays import refuse_tracers
 from jaxfeval._boundary.errors import InputError, warn
-from jaxfeval._boundary.labels import Labels, date_column
+from jaxfeval._boundary.frames import columns_of
+from jaxfeval._boundary.labels import Labels
 from jaxfeval._boundary.options import choice, nearest, require, whole
 from jaxfeval._boundary.timeline import Timeline
 from jaxfeval._files.notes import Notes, listed
@@ -67,7 +68,8 @@ def transform(
     Parameters
     ----------
     frame
-        A pandas frame, such as `read_table` returns. It is not changed.
+        A pandas frame, such as `read_table` returns, dated by its index or by a column. It is not
+        changed.
     how
         A transformation, or a mapping from columns to theirs: "level", "log", "diff", "diff2",
         "log_diff" or "log_diff2"; in percent, "growth", "log_growth", "annualized_growth" or
@@ -112,9 +114,10 @@ def transform(
         raise InputError(f"frame has more than one column called {listed(repeated)}; rename them.")
     periods = whole("periods", periods, 1)
     notes = Notes()
-    dated = date_column(dict(frame.items())) if frame.index.dtype.kind in "iu" else None
+    _, dated = columns_of("frame", frame, numbered=True)
     recipes, unknown = _recipes(frame, how, columns, dated, notes)
-    frame, labels = _in_time_order(frame, dated, notes)
+    looks_back = any(recipe.looks_back for recipe in recipes.values())
+    frame, labels = _in_time_order(frame, dated if looks_back else None, notes)
     dates = labels.timeline()
     spanned = _spanned(dates, len(frame), periods)
     if periods_per_year is not None:
@@ -131,7 +134,7 @@ def transform(
                 'choose another transformation, such as "diff", or leave out those rows.'
             )
         result[name] = _apply(values, recipe, periods, spanned, per_year / periods)
-    if any(recipe.looks_back for recipe in recipes.values()) and not spanned[periods:].all():
+    if looks_back and not spanned[periods:].all():
         first = labels.name(periods + int(np.argmin(spanned[periods:])))
         notes.add(f"Changes across a gap in the dates are missing, first at {first}.")
     transformed = pd.DataFrame(result, index=frame.index).rename_axis(columns=frame.columns.name)

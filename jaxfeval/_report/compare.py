@@ -57,7 +57,7 @@ def compare(
         many. Without `nested=True` they are taken as non-nested.
     by
         Also report by subperiod or group: a number of equal subperiods, a mapping from name to
-        (start, end), the name of a column, or a label for each forecast.
+        (start, end), a column or its name, or a label for each forecast.
     **options
         Those of `forecast`: `window` or `start`, `scheme`, `horizon`, `aggregate`, `dates` and
         `missing`.

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxfeval._boundary.errors import InputError
-from jaxfeval._boundary.frames import columns_of, is_pandas, read_columns
-from jaxfeval._boundary.labels import Labels
+from jaxfeval._boundary.errors import InputError, warn
+from jaxfeval._boundary.frames import align, columns_of, is_pandas
+from jaxfeval._boundary.labels import SORTED, Labels
 from jaxfeval._boundary.options import nearest, whole
 from jaxfeval._boundary.tables import Table
 from jaxfeval._forecasts.forecasts import Forecasts, take_rows
@@ -29,21 +29,7 @@ def group_rows(by: Any, forecasts: Forecasts, data: Any, dates: Any) -> dict[str
         return {labels[rows].span(): rows for rows in parts}
     if isinstance(by, Mapping):
         return {str(name): _period(name, ends, labels) for name, ends in by.items()}
-    if isinstance(by, str):
-        if data is None:
-            raise InputError(
-                f"by={by!r} names a column, and a Forecasts has none; give each forecast a label."
-            )
-        members = _column(by, forecasts, data, dates)
-    elif is_pandas(by, "Series") and forecasts.dates is not None and by.index.is_unique:
-        members = by.reindex(forecasts.dates).tolist()
-    else:
-        members = np.asarray(by, dtype=object).tolist()
-    if not isinstance(members, list) or len(members) != count:
-        raise InputError(
-            f"by must be a number of subperiods, a mapping from name to (start, end), a column's "
-            f"name, or one label for each of the {count} forecasts."
-        )
+    members = _members(by, forecasts, data, dates)
     names = np.array([_group_name(member) for member in members])
     groups = dict.fromkeys(names.tolist())
     if len(groups) > MOST_GROUPS:
@@ -65,23 +51,55 @@ def _period(name: Any, ends: Any, labels: Labels) -> np.ndarray:
     return labels.between(*ends)
 
 
-def _column(name: str, forecasts: Forecasts, data: Any, dates: Any) -> list[Any]:
-    """A column's value on each date that is forecast."""
-    columns, dated = columns_of("data", data)
-    if name not in columns:
-        raise InputError(f"by={name!r} is not a column of data. {nearest(name, columns)}")
-    column = columns[name]
-    values = np.asarray(column, dtype=object)
-    if forecasts._about.labels is None:
-        return values[-len(forecasts.actual) :].tolist()
-    # Row numbers, read as the data were, say where each date went when the rows were sorted.
-    rows = np.arange(len(values))
-    numbered = {name: type(column)(rows, column.index) if is_pandas(column, "Series") else rows}
-    dates = dated if dates is None else dates
-    panel = read_columns("data", numbered, [name], columns[dates] if np.isscalar(dates) else dates)
-    every, wanted = panel.labels or Labels(rows), forecasts._about.labels
-    value_at = {every.text(i): values[int(row)] for i, row in enumerate(panel.series[0])}
-    return [value_at.get(wanted.text(i)) for i in range(len(wanted))]
+def _members(by: Any, forecasts: Forecasts, data: Any, dates: Any) -> list[Any]:
+    """Each forecast's group, from a column's name, a column of the data, or a label for each."""
+    count, labels = len(forecasts.actual), forecasts._about.labels
+    columns, dated = ({}, None) if data is None else columns_of("data", data, numbered=True)
+    if isinstance(by, str):
+        if data is None:
+            raise InputError(
+                f"by={by!r} names a column, and a Forecasts has none; give each forecast a label."
+            )
+        if by not in columns:
+            raise InputError(f"by={by!r} is not a column of data. {nearest(by, columns)}")
+        by = columns[by]
+    is_series, values = is_pandas(by, "Series"), np.asarray(by, dtype=object)
+    specification = forecasts._about.specification
+    if data is not None and specification is not None:
+        target = columns[specification.target]
+        indexed = is_series and is_pandas(target, "Series")
+        if by.index.equals(target.index) if indexed else values.shape == np.shape(target):
+            dates = dated if dates is None else dates
+            dates = columns[dates] if np.isscalar(dates) else dates
+            return values[_data_rows(target, dates, labels, count)].tolist()
+    if is_series and labels is not None and by.index.is_unique:
+        if not by.index.isin(labels.values).any():
+            raise InputError(
+                f"by has no label in common with the forecasts ({labels.span()}); index it by "
+                "their dates, written the same way."
+            )
+        return by.reindex(labels.values).tolist()
+    if values.shape != (count,):
+        raise InputError(
+            "by must be a number of subperiods, a mapping from name to (start, end), a column or "
+            f"its name, or one label for each of the {count} forecasts."
+        )
+    if data is None and any(note.endswith(SORTED) for note in forecasts.notes):
+        warn(["The forecasts were sorted by date, and the labels of by are taken oldest first."])
+    return values.tolist()
+
+
+def _data_rows(target: Any, dates: Any, labels: Labels | None, count: int) -> np.ndarray:
+    """The row of the data that each forecast is of."""
+    rows = np.arange(len(target))
+    if labels is None:
+        return rows[-count:]
+    # Row numbers, read as the target was, say where each date went when the rows were sorted.
+    numbered = type(target)(rows, target.index) if is_pandas(target, "Series") else rows
+    panel = align({"by": numbered}, dates)
+    every = panel.labels or Labels(rows)
+    row_of = {every.text(i): int(row) for i, row in enumerate(panel.series[0])}
+    return np.array([row_of[labels.text(i)] for i in range(count)])
 
 
 def group_table(question: Question, groups: dict[str, np.ndarray]) -> tuple[Table, list[str]]:

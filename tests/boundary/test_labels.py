@@ -15,7 +15,7 @@ DAYS = pd.bdate_range("1999-12-01", "2001-12-31")
 SPELT = [
     *[(MONTHS, form) for form in ("%Y%m", "%Y-%m", "%YM%m", "%b %Y", "%b-%y", "%m.%Y", "%Y:%m")],
     *[(MONTHS, form) for form in ("%m/01/%Y", "01/%m/%Y", "01.%m.%Y", "%y/%m/01")],
-    *[(QUARTERS, form) for form in ("%YQ%q", "Q%q %Y", "%Y%q", "%Y:%q", "%Y0%q", "%qQ%y")],
+    *[(QUARTERS, form) for form in ("%YQ%q", "Q%q %Y", "%Y%q", "%Y:%q", "%Y0%q", "%qQ%y", "%Y-%q")],
     *[(DAYS, form) for form in ("%Y-%m-%d", "%m/%d/%Y", "%d/%m/%y", "%d %b %Y", "%Y%m%d")],
 ]
 
@@ -52,7 +52,10 @@ def test_dates_that_run_backwards_and_cannot_be_read_are_refused():
     ("index", "label", "first", "last"),
     [
         (QUARTERS, "201012", "2010Q4", "2010Q4"),
-        *[(QUARTERS, text, "2001Q2", "2001Q2") for text in ("2001.2", "2001:2", 20012, "2001:Q2")],
+        *[
+            (QUARTERS, text, "2001Q2", "2001Q2")
+            for text in ("2001.2", "2001-2", "2001:2", 20012, "2001:Q2")
+        ],
         (QUARTERS.strftime("%YQ%q"), 2001, "2001Q1", "2001Q4"),
         (QUARTERS.to_timestamp(how="end").normalize(), "2001-01", "2001-03-31", "2001-03-31"),
         *[(MONTHS, text, "2001-02", "2001-02") for text in ("01.02.2001", "2001M02", "2001:2")],

@@ -235,6 +235,13 @@ def test_each_leaves_out_a_column_without_one_of_freds_codes(command, tmp_path):
     assert ours["notes"][0] == "Transformed: 'gdp' by log_diff; 'naïve' by diff."
 
 
+def test_without_dates_a_column_of_them_is_not_used_after_all(command, clean, tmp_path):
+    TABLE.set_axis(QUARTERS.strftime("%Y-01-01")).to_csv(path := tmp_path / "repeats.csv")
+    words = [*FITTED, "--transform", "diff"]
+    ours = report(command, path, "--no-date", *words)
+    assert ours["tests"] == report(command, clean, *words)["tests"]
+
+
 def test_a_stray_word_in_a_column_of_forecasts_is_named(command, tmp_path):
     table = TABLE.astype(object)
     table.iloc[7, 2] = "oops"

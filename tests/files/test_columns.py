@@ -93,3 +93,9 @@ def test_numeric_missing_mark_is_noted_and_can_be_given(read):
 def test_percent_signs_on_some_numbers_only_warn(read):
     with pytest.warns(jfe.InferenceWarning, match="not on '0.06'"):
         read(column(["5%", "0.06"]))
+
+
+def test_a_whole_column_read_as_thousands_on_the_word_of_another_is_noted(read):
+    frame = read("x;y\n1.234;2,5\n1.235;3,5\n")
+    assert frame["x"].tolist() == [1234, 1235]
+    assert "read as thousands" in frame.attrs["notes"][0]

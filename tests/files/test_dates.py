@@ -51,6 +51,8 @@ def test_full_dates(read, index, spelling):
         (MONTHS, lambda p: f"{p.month}/1/{p.year}"),
         (MONTHS, lambda p: f"{p.year}m{p.month}"),
         (MONTHS, lambda p: p.strftime("%m.%Y")),
+        (QUARTERS, lambda p: f"{p.year}-{p.quarter}"),
+        (QUARTERS, lambda p: f"{p.quarter}/{p.year}"),
         (QUARTERS, lambda p: f"{p.quarter}. Quartal {p.year}"),
         (QUARTERS[::2], lambda p: f"{p.year}H{(p.quarter + 1) // 2}"),
         (YEARS, lambda p: f"{p.year}/{(p.year + 1) % 100}"),

@@ -78,3 +78,10 @@ def test_a_named_column_of_dates_need_not_be_in_every_file(save):
     np.testing.assert_array_equal(jfe.read_table(paths, date="b")["f"], [7, 8, np.nan])
     with pytest.raises(jfe.InputError, match="'c' is not a column"):
         jfe.read_table(paths, date="c")
+
+
+def test_a_quarter_that_lacks_a_month_of_days_is_not_averaged(read):
+    days = pd.bdate_range("2021-01-01", "2021-06-30")
+    rows = "".join(f"{day.date()},{'.' if day.month == 2 else 1},2\n" for day in days)
+    frame = read("date,a,b\n" + rows, frequency="quarterly")
+    np.testing.assert_array_equal(frame, [[np.nan, 2], [1, 2]])

@@ -3,6 +3,7 @@ import json
 import jax
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import jaxfeval as jfe
@@ -162,6 +163,26 @@ def test_groups_match_the_test_on_each_subperiod(by):
     assert groups.rival_loss[1] == pytest.approx(late.mse[1])
 
 
+@pytest.mark.parametrize("dated", ["stamps", "text", "numbers", "arrow"])
+def test_a_frame_dated_by_a_column_newest_first_gives_the_same_report(dated):
+    data = frame(1)[["x0", "y"]].assign(era=["early"] * 151 + ["late"] * 49)
+    expected, days = compare(data, [], ["x0"], by="era"), data.index.to_timestamp()
+    dates = {"text": days.strftime("%d/%m/%Y"), "numbers": days.strftime("%Y%m").astype(int)}
+    data = data.assign(date=dates.get(dated, days))[::-1].reset_index(drop=True)
+    if dated == "arrow":
+        data = data.convert_dtypes(dtype_backend="pyarrow")
+    for table, by in [(data, data.era), (pl.from_pandas(data), "era")]:
+        result = compare(table, [], ["x0"], by=by)
+        pd.testing.assert_frame_equal(result.to_frame(), expected.to_frame())
+        pd.testing.assert_frame_equal(result.by_group(), expected.by_group())
+
+
+def test_labels_for_forecasts_that_were_sorted_warn():
+    fc = elsewhere(dates=pd.period_range("2000Q1", periods=99, freq="Q")[::-1])
+    with pytest.warns(jfe.InferenceWarning, match="oldest first"):
+        jfe.compare(fc, by=["a"] * 50 + ["b"] * 49)
+
+
 def test_json_holds_the_whole_report():
     result = compare(frame(1), [], ["x0"])
     document = json.loads(result.to_json())
@@ -178,6 +199,7 @@ def test_json_holds_the_whole_report():
         (lambda: compare(frame(), [], ["x0"], nested=True), "made elsewhere"),
         (lambda: compare(frame(), [], ["x0"], level=0.001), "1,000 draws or more"),
         (lambda: compare(frame(), [], ["x0"], by="x"), "not a column"),
+        (lambda: compare(frame(), [], ["x0"], by=pd.Series(["a"] * 200)), "no label in common"),
         (lambda: jfe.compare(elsewhere(), by=[1, 2]), "each of the 99 forecasts"),
         (lambda: jfe.compare(jfe.Forecasts(np.ones((2, 9)), np.ones((2, 9, 2)))), "one series"),
         (lambda: jax.jit(jfe.compare)(elsewhere()), "cannot be traced"),
