@@ -19,7 +19,7 @@ from jaxfeval._hypotheses.superiority import spa, stepm
 from jaxfeval._inference.bootstrap import FixedRegressorBootstrap
 from jaxfeval._inference.limit_pvalues import extra_regressors, no_limit
 from jaxfeval._inference.losses import ChosenLoss
-from jaxfeval._inference.model_bootstrap import WildBootstrap
+from jaxfeval._inference.model_bootstrap import VARBootstrap, WildBootstrap
 from jaxfeval._kernels.losses import squared
 
 MANY_RIVALS = 10
@@ -70,6 +70,8 @@ class Plan:
     reasons: list[str] = field(default_factory=list)
     adjusted: bool = False
     """Whether the deciding test removes a larger model's estimation noise."""
+    refits: bool = False
+    """Whether its bootstrap rebuilds the series, and so selects lags and iterates again."""
 
 
 def run_valid_tests(question: Question) -> Plan:
@@ -88,7 +90,7 @@ def run_valid_tests(question: Question) -> Plan:
         _overlapping_pair(question, plan)
     else:
         _separate_pair(question, plan)
-    if forecasts._adaptive is not None and "mse_f" not in plan.tests:
+    if forecasts._adaptive is not None and not plan.refits:
         plan.reasons.append(
             "Some models select their lags or iterate, which these p-values do not allow for."
         )
@@ -136,6 +138,7 @@ def _nested_pair(question: Question, plan: Plan) -> None:
         )
         return
     if forecasts._adaptive is not None and forecasts._adaptive.series is not None:
+        plan.refits = True
         bootstrap = WildBootstrap(question.bootstrap.draws, key=question.bootstrap.key)
         plan.tests |= nested_tests(forecasts, NESTED_TESTS, inference=bootstrap)
         plan.reasons.append(WHAT_EACH_ASKS)
@@ -166,11 +169,15 @@ def _nested_pair(question: Question, plan: Plan) -> None:
 
 def _nested_other_loss(question: Question, forecasts: Forecasts, plan: Plan) -> None:
     options: dict[str, Any] = {"loss": question.loss, "alternative": "greater"}
-    if forecasts.design is not None and question.loss.homogeneous:
+    regression = forecasts.design or forecasts._adaptive
+    if regression is not None and regression.series is not None and question.loss.homogeneous:
         plan.adjusted = True
-        result = diebold_mariano(forecasts, inference=question.bootstrap, **options)
-        plan.tests["diebold_mariano"] = result
-        reason = "its p-value comes from the fixed-regressor bootstrap, which has that noise too"
+        # Normal multipliers would change the errors' density at the loss's kink, and the size.
+        draws, key = question.bootstrap.draws, question.bootstrap.key
+        bootstrap = VARBootstrap(draws, key=key, shocks="resampled", full_sample=True)
+        plan.tests["diebold_mariano"] = diebold_mariano(forecasts, inference=bootstrap, **options)
+        plan.refits = True
+        reason = "its p-value comes from a bootstrap that resamples the shocks, and has that noise"
     elif forecasts.scheme != "recursive":
         plan.tests["giacomini_white"] = giacomini_white(forecasts, conditional=False, **options)
         reason = (

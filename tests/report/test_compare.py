@@ -102,7 +102,7 @@ def test_models_not_fitted_by_least_squares_get_wests_correction_even_for_square
 
 
 def test_nested_models_under_another_loss_get_what_is_valid():
-    assert "bootstrap" in compare(frame(1), [], ["x0"], loss="absolute").to_frame().method[0]
+    assert "resampled shocks" in compare(frame(1), [], ["x0"], loss="absolute").to_frame().method[0]
     rolling = jfe.compare(elsewhere(window=100, scheme="rolling"), nested=True, loss="absolute")
     assert (rolling.deciding, rolling.winner) == ("giacomini_white", "large")
 
