@@ -159,8 +159,8 @@ def few_blocks(scored: Scores, length: AnyArray, comparisons: int) -> tuple[str,
         return ()
     return (
         f"{count:,} periods in blocks of {typical:.3g} are few for {len(scored.forecasts.names):,} "
-        "models, so this test may reject far too often; compare fewer models, use shorter blocks "
-        "if the losses allow it, or use reality_check.",
+        "models, so this test may reject far too often; compare fewer models, or use shorter "
+        "blocks if the losses allow it.",
     )
 
 
