@@ -10,7 +10,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxfeval._kernels.mapping import chunk_size, map_chunks
 from jaxfeval._kernels.padding import divide, epsilon, unit_of
+from jaxfeval._kernels.solve import UNROLLED_UP_TO
 from jaxfeval._kernels.status import Status, flag
 from jaxfeval._kernels.windows import Windows, row
 
@@ -121,6 +123,8 @@ def trailing_factors(rows: Float[Array, "N c"], length: Array) -> Float[Array, "
     """
     count, width = rows.shape
     index = jnp.arange(count, dtype=jnp.int32)
+    # Wide factors are merged a cacheful at a time. Narrow ones would not repay the compilation.
+    size = chunk_size(128 * width**2) if width > UNROLLED_UP_TO else 2 * count
 
     def earlier(factors: Array, by: Array) -> Array:
         return jnp.where((index >= by)[:, None, None], factors[jnp.maximum(index - by, 0)], 0)
@@ -130,7 +134,8 @@ def trailing_factors(rows: Float[Array, "N c"], length: Array) -> Float[Array, "
         span = jnp.int32(1) << level
         addition = jnp.where(length & span != 0, earlier(spans, length & (span - 1)), 0)
         pairs = jnp.concatenate([state, jnp.stack([earlier(spans, span), addition])], axis=2)
-        merged = jax.vmap(jax.vmap(triangular_factor))(pairs)
+        merged = map_chunks(jax.vmap(triangular_factor), lax.collapse(pairs, 0, 2), size)
+        merged = merged.reshape(state.shape)
         return jnp.stack([merged[0], jnp.where(length & span != 0, merged[1], totals)]), None
 
     single = jnp.pad(rows[:, None], ((0, 0), (0, width - 1), (0, 0)))
