@@ -12,7 +12,7 @@ from jaxfeval._replications import (
 )
 from jaxfeval._replications.cells import Paper
 from jaxfeval._replications.comparison import Replication, Row, compared
-from jaxfeval._replications.run import Run
+from jaxfeval._replications.run import Run, TooFewError
 
 PAPERS = {
     "clark-mccracken-2001": clark_mccracken_2001.PAPER,
@@ -37,8 +37,14 @@ def replicate(run: Run, tables: Sequence[str] = ()) -> Replication:
     rows: dict[str, list[Row]] = {}
     # A missing file should be found before hours of simulation, not after.
     for name in sorted(names, key=lambda name: not paper.tables[name].files):
-        with gathering():  # The papers use badly sized tests on purpose.
-            cells = list(paper.tables[name].compute(run))
+        try:
+            with gathering():  # The papers use badly sized tests on purpose.
+                cells = list(paper.tables[name].compute(run))
+        except TooFewError as error:
+            if tables:
+                raise InputError(f"Table {name} {error}; raise --replications.") from None
+            notes.append(f"Table {name} {error}, and is left out.")
+            cells = []
         rows[name] = compared(run.paper, name, (c for c in cells if run.wants(**c[0]._asdict())))
     if not any(rows.values()):
         raise InputError(

@@ -1,6 +1,7 @@
 """One run of a paper's tables: its settings, and the Monte Carlo studies that tables share."""
 
 import hashlib
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,13 +13,17 @@ from jaxfeval._boundary.errors import gathering
 from jaxfeval._boundary.processes import setting
 from jaxfeval._replications.cells import Cell, Cells, Estimate
 from jaxfeval._replications.sources import Sources
-from jaxfeval._simulation.results import Simulation
+from jaxfeval._simulation.results import FEWEST_IN_TAIL, Simulation
 from jaxfeval._simulation.simulate import simulate
 
 CRITICAL_DRAWS = 5000
 """The draws behind each of the papers' simulated critical values."""
 LIGHT = 100_000
 """Up to this many samples and draws, a long panel compiles for longer than it runs."""
+
+
+class TooFewError(Exception):
+    """A table cannot be computed from so few replications. The text follows the table's name."""
 
 
 class Panel(NamedTuple):
@@ -60,6 +65,9 @@ class Study(NamedTuple):
 
     def size_adjusted_power(self, null: "Study", level: float) -> Cells:
         """Each test's power against the critical values from `null`."""
+        if null.simulation.replications * level < FEWEST_IN_TAIL:
+            fewest = math.ceil(FEWEST_IN_TAIL / level)
+            raise TooFewError(f"needs {fewest} replications or more for its size-adjusted power")
         rates = self.simulation.size_adjusted_power(null.simulation, level=level)
         for count, name in self._tests():
             rate = rates.rate[count][name]

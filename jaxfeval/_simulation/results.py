@@ -16,6 +16,8 @@ from jaxfeval._kernels.status import Status
 from jaxfeval._simulation.outputs import Output, is_test, outputs_of
 
 PRINTED_LEVELS = (0.10, 0.05, 0.01)
+FEWEST_IN_TAIL = 5
+"""The draws that must lie beyond a critical value."""
 
 
 class Rates(Reportable, eqx.Module):
@@ -146,8 +148,8 @@ class Simulation(Reportable, eqx.Module):
             if evidence is None:
                 return None
             answered = np.sum(~reference.failed, axis=0)
-            if np.min(answered) * min(level, 1 - level) < 5:
-                needed = 5 / min(level, 1 - level)
+            if np.min(answered) * min(level, 1 - level) < FEWEST_IN_TAIL:
+                needed = FEWEST_IN_TAIL / min(level, 1 - level)
                 raise InputError(
                     f"null has {np.min(answered):,} answers for {output.name}, too few for a "
                     f"critical value at level={level}; use {needed:,.0f} or more."

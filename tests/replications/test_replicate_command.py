@@ -82,3 +82,12 @@ def test_missing_or_short_data_are_named_before_any_simulation(replicate, tmp_pa
     (tmp_path / "mine.csv").write_text("\n".join(["date,GDPC1,BAA,AAA,S&P 500,PCEPILFE", *lines]))
     error = replicate("clark-mccracken-2011", "--data", tmp_path / "mine.csv", status=2)
     assert "leaves gdp unknown in 1959Q3" in error
+
+
+@pytest.mark.slow
+def test_too_few_replications_leave_out_only_the_size_adjusted_tables(replicate):
+    few = [CELLS[0], *CELLS[3:], "--replications", 20]
+    text = replicate(*few)
+    assert "Table 2. " in text
+    assert "Table 4 needs 50 replications or more" in text
+    assert "raise --replications" in replicate(*few, "--table", 4, status=2)
