@@ -22,6 +22,7 @@ from jaxfeval._kernels.solve import (
     Symmetric,
     bilinear,
     dropping,
+    least_factor,
     outer,
     trusted,
 )
@@ -98,7 +99,10 @@ def normal_equations(
 
     def level(anchor: Array) -> Array:
         assert target is not None
-        return weights * lax.stop_gradient(row(target, anchor))
+        value = lax.stop_gradient(row(target, anchor))
+        # No pivot would show that the target's products with the regressors had underflowed.
+        doubtful = (value != 0) & (jnp.abs(value) < least_factor(value)) & (invert is trusted)
+        return jnp.where(doubtful, jnp.nan, weights * value)
 
     def term(index: Array, anchor: Array) -> tuple[Symmetric, Array | None]:
         x = centred(index, anchor)

@@ -25,11 +25,15 @@ Invert = Callable[[Array, Array], Array]
 """(pivot, the size of the terms that cancelled in it) -> the pivot's reciprocal, or a stand-in."""
 
 
+def least_factor(like: Array) -> float:
+    """The square root of the smallest number. Products of smaller ones underflow."""
+    return float(jnp.finfo(like.dtype).tiny) ** 0.5
+
+
 def trusted(pivot: Array, scale: Array) -> Array:
     """NaN for a pivot so small that the normal equations may have lost the promised digits."""
-    # Below the square root of the smallest number, products would have underflowed.
-    floor = float(jnp.finfo(pivot.dtype).tiny) ** 0.5
-    return 1 / jnp.where(pivot > epsilon(pivot) ** 0.375 * scale + floor, pivot, jnp.nan)
+    least = epsilon(pivot) ** 0.375 * scale + least_factor(pivot)
+    return 1 / jnp.where(pivot > least, pivot, jnp.nan)
 
 
 def dropping(pivot: Array, scale: Array) -> Array:

@@ -93,6 +93,10 @@ def far_apart_units(y, X):
     return y * 1e-120, X * [1e150, 1e-170, 1]
 
 
+def products_that_underflow(y, X):
+    return y * 1e-250, X * [1, 1e-70, 1e-70]
+
+
 @pytest.mark.parametrize("scheme", ["recursive", "rolling"])
 @pytest.mark.parametrize(
     "harden",
@@ -104,13 +108,15 @@ def far_apart_units(y, X):
         outlier_on_an_anchor,
         outlier_in_two_columns,
         far_apart_units,
+        products_that_underflow,
     ],
 )
 def test_hard_regressors_match_exact_arithmetic(harden, scheme):
     y, X = harden(*regression(60))
     ours = jfe.ols_forecasts(y, X, window=20, scheme=scheme)
     expected = exact_forecasts(y, X, 20, scheme)
-    np.testing.assert_allclose(ours, expected, atol=1e-8 * y.std(), rtol=0)
+    unit = np.abs(y).max()
+    np.testing.assert_allclose(ours, expected, atol=1e-8 * unit * (y / unit).std(), rtol=0)
 
 
 def test_rolling_forecasts_are_exact_again_once_an_outlier_has_left():
