@@ -38,10 +38,7 @@ from jaxfeval._kernels.sample import Sample
 from jaxfeval._kernels.variance import Estimator, Studentized, studentize
 
 INFERENCES = ("t", "normal", "fixed-b", "fixed-m")
-UNDERSIZED = (
-    "The models are nested, so the Diebold-Mariano test is undersized and has little power; "
-    "use clark_west."
-)
+UNDERSIZED = "The models are nested, so the Diebold-Mariano test is undersized and has little power"
 OTHER_SHAPE = (
     "With this loss the null distribution depends on the shape of the errors' distribution, which "
     "this bootstrap does not keep, so the test can reject twice as often as it should; use "
@@ -172,7 +169,8 @@ def _check_options(
 
 def _cautions(scores: Scores, inference: Any) -> tuple[str, ...]:
     if not isinstance(inference, NullBootstrap):
-        return (UNDERSIZED,) * scores.nested
+        remedy = "; use clark_west." if scores.loss is squared else "; a rejection still stands."
+        return (UNDERSIZED + remedy,) * scores.nested
     # What a forecast's noise costs at a kink grows with the errors' density there.
     resampled = isinstance(inference, VARBootstrap) and inference.shocks == "resampled"
     return () if resampled or scores.loss is squared else (OTHER_SHAPE,)

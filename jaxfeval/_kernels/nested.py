@@ -68,14 +68,17 @@ def against_each_rival(
 ) -> tuple[Float[Array, "S rivals"], Array]:
     """The named statistics for the benchmark against each rival, and their statuses."""
 
-    def pair(rival: Errors) -> Value:
-        values = [STATISTICS[name](errors[:, 0], rival, sample.size, variance) for name in names]
+    def pair(benchmark: Errors, rival: Errors) -> Value:
+        values = [STATISTICS[name](benchmark, rival, sample.size, variance) for name in names]
         return jax.tree.map(lambda *parts: jnp.stack(parts), *values)
 
     errors = sample.errors
     if errors.shape[1] == 2:  # XLA sums many times slower across an axis of length one.
-        return jax.tree.map(lambda x: x[:, None], pair(errors[:, 1]))
-    return jax.vmap(pair, in_axes=1, out_axes=1)(errors[:, 1:])
+        return jax.tree.map(lambda x: x[:, None], pair(errors[:, 0], errors[:, 1]))
+    # In the units of a rival that has diverged, the others' fourth powers would underflow.
+    units = unit_of(errors)
+    units = jnp.maximum(units[:1], units[1:])[None]
+    return jax.vmap(pair, in_axes=1, out_axes=1)(errors[:, :1] / units, errors[:, 1:] / units)
 
 
 def _over_mse(total: Array, rival: Errors, size: Size) -> Value:

@@ -122,6 +122,13 @@ def test_multi_step_forecasts_made_elsewhere_default_to_the_limit():
     assert result.pvalue == pytest.approx(jfe.clark_west(declared).pvalue, abs=1e-4)
 
 
+def test_a_rival_that_has_diverged_leaves_the_others_alone():
+    fc = forecasts()
+    predictions = np.column_stack([fc.predictions, 1e100 * fc.predictions[:, 1]])
+    result = jfe.clark_west(jfe.Forecasts(fc.actual, predictions))
+    assert result.statistic[0] == pytest.approx(jfe.clark_west(fc).statistic)
+
+
 def test_a_rival_that_only_repeats_a_column_is_identical():
     data = DATA | {"copy": 3 * DATA["y"] + 1}
     models = [jfe.Model(lags=1), jfe.Model(lags=1, predictors=["copy"])]
