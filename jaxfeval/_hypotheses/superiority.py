@@ -118,8 +118,10 @@ def _can_screen(null: superiority.Null, bootstrap: BlockBootstrap) -> bool:
     source = null.source
     if not isinstance(source, ResampledMeans) or source.totals.ndim > 2 or bootstrap.keep_draws:
         return False
-    sizes = source.blocks.size, len(null.scales), source.blocks.length
-    return is_host(null, bootstrap) and screening.available() and screening.worthwhile(*sizes)
+    if not (is_host(null, bootstrap) and screening.available()):
+        return False
+    blocks = source.blocks
+    return screening.worthwhile(int(blocks.size), len(null.scales), float(blocks.length))
 
 
 def _best_rival(
