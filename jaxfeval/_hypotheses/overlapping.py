@@ -17,7 +17,7 @@ from jaxfeval._forecasts.samples import check_design, check_forecasts, on_sample
 from jaxfeval._hypotheses.nested_driver import pairwise_tails
 from jaxfeval._hypotheses.result import TestResult, Wording, conclude
 from jaxfeval._inference.bootstrap import DEFAULT_DRAWS, FixedRegressorBootstrap, Tails
-from jaxfeval._inference.variance import overlap_variance, resolve_variance, variance_text
+from jaxfeval._inference.variance import moving_average_variance, resolve_variance, variance_text
 from jaxfeval._kernels.distributions import normal_sf
 from jaxfeval._kernels.overlapping import mse_t_and_variance
 from jaxfeval._kernels.sample import Sample
@@ -133,7 +133,8 @@ def overlapping_models(
         The significance level of each step.
     variance
         "sample", a kernel's name or a `HAC`. By default the sample variance at one step. The paper
-        stops there; above it, Bartlett's kernel with floor(1.5 h) lags.
+        stops there; above it, the rectangular kernel with h - 1 lags. If each model omits a
+        persistent predictor, d is correlated for longer than that, and the tests are oversized.
 
     References
     ----------
@@ -158,7 +159,7 @@ def overlapping_models(
             )
     level, count = probability("level", level), forecasts.actual.shape[-1]
     bootstrap = FixedRegressorBootstrap(draws, key=key, keep_draws=keep_draws)
-    estimator = resolve_variance(variance, overlap_variance(forecasts.horizon, count), count)
+    estimator = resolve_variance(variance, moving_average_variance(forecasts.horizon), count)
     xp, rivals = namespace(forecasts.actual), range(1, len(forecasts.names))
     pairs = [forecasts] if len(rivals) == 1 else [forecasts.select(0, rival) for rival in rivals]
     each = [on_samples(bind(_observed, variance=estimator), pair) for pair in pairs]
