@@ -232,7 +232,9 @@ def _draw(
 
     def one(series: Array) -> Array:
         target, regressors = (masked(x, pairs) for x in specification.pairs(list(series), horizon))
-        design = Design(target, regressors, windows, specification.columns, setting.careful)
+        # Windows that passed in float64 may not once a caller's `jit` has rounded them.
+        careful = setting.careful or series.dtype != np.float64
+        design = Design(target, regressors, windows, specification.columns, careful)
         actual = design.at_origins(design.target)
         if not specification.adaptive:
             return statistic(Sample(actual, design.forecasts()[0], windows.count, design))

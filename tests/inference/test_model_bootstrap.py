@@ -183,3 +183,18 @@ def test_forecasts_without_consecutive_data_are_refused(data):
         jfe.clark_west(short, inference=jfe.VARBootstrap())
     with pytest.raises(jfe.InputError, match="Did you mean 'resampled'"):
         jfe.VARBootstrap(shocks="resample")
+
+
+@slow
+def test_windows_that_passed_in_float64_are_refitted_once_a_jit_has_rounded_them(data):
+    noise = np.random.default_rng(0).standard_normal(ROWS)
+    close = {"y": data["y"], "x": data["x"], "z": data["x"] + 0.02 * noise}
+    fc = jfe.forecast(close, "y", [Model(1), Model(1, ["x", "z"])], window=WINDOW)
+    assert not fc.design.careful
+    # A VAR keeps the two predictors close in every draw.
+    bootstrap = jfe.VARBootstrap(DRAWS, keep_draws=True)
+
+    def draws(fc):
+        return jfe.clark_west(fc, inference=bootstrap).null_draws
+
+    assert np.asarray(jax.jit(draws)(fc)) == pytest.approx(draws(fc), abs=0.01)
