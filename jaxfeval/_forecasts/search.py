@@ -128,7 +128,7 @@ _POLICIES = {
 
 def _candidates(data: Any, predictors: Any, own: Sequence[Hashable], dates: Any) -> list[Hashable]:
     if predictors is None:
-        columns, dated = columns_of("data", data)
+        columns, dated = columns_of("data", data, numbered=True)
         taken = {*own, dated, dates if np.isscalar(dates) else None}
         names = [name for name in columns if name not in taken]
     else:

@@ -125,7 +125,7 @@ def _from_losses(given: Any, test: str) -> Forecasts:
         if not is_traced(values) and not np.isfinite(values).all():
             given = {name: values[..., i] for i, name in enumerate(names)}
     if is_table(given):
-        columns, dated = columns_of("losses", given)
+        columns, dated = columns_of("losses", given, numbered=True)
         own = [name for name in columns if name != dated]
         _check_periods((*np.shape(columns[own[0]]), len(own)) if own else (0, 0), test)
         panel = common_sample(read_columns("losses", given, own), missing="never")

@@ -31,6 +31,11 @@ def test_a_search_is_forecast_on_every_subset(data):
     assert found.design is not None
 
 
+def test_a_column_of_years_is_not_searched(data):
+    yearly = data.reset_index(drop=True).assign(year=1900 + np.arange(ROWS))
+    assert jfe.specification_search(yearly, "y", window=WINDOW).names == ("mean", *"abc")
+
+
 def plain_forecast(data, names, row, scheme, horizon, lags):
     """A least-squares forecast of a row from the complete pairs so far; None if there is none."""
     shifted = [data[name].shift(horizon + lag) for name in names for lag in range(lags)]

@@ -165,6 +165,11 @@ def test_missing_ends_are_trimmed_with_a_note(losses):
     assert "10 at the start, where column 'model 4' is missing" in " ".join(result.notes)
 
 
+def test_a_column_of_years_dates_the_losses_and_is_not_the_benchmark(losses):
+    frame = pd.DataFrame({"year": 1800 + np.arange(COUNT), **dict(enumerate(losses.T))})
+    assert jfe.spa(frame).pvalue == jfe.spa(losses).pvalue
+
+
 def test_a_loss_that_overflows_is_named(losses):
     predictions = losses.copy()
     predictions[5, 1] = -1e4
