@@ -120,7 +120,8 @@ def forecast(
     actual = design.target[..., first:]
     xp = namespace(actual)
     unknown = ~xp.isfinite(actual).all(axis=-1, keepdims=True)
-    design = replace(design, careful=status is not None)
+    # A JAX caller's pytree has one structure, traced or not and whatever the data.
+    design = replace(design, careful=status is not None or xp is not np)
     status = xp.zeros((*actual.shape[:-1], len(named)), np.int32) if status is None else status
     status = status | unknown.astype(np.int32) * int(Status.NOT_FINITE)
     react(status, actual.shape[:-1], tuple(named), cautions=gap)

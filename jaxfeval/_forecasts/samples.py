@@ -113,6 +113,8 @@ class _OnSample(tuple):
         kernel, columns, careful = self
         (actual, predictions, *regression), series = inputs
         if isinstance(sizes, Windows):
+            # Windows that passed in float64 may not once a caller's `jit` has rounded them.
+            careful = careful or actual.dtype != np.float64
             design = Design(regression[0], regression[1], sizes, columns, careful)
             return kernel(Sample(actual, predictions, sizes.count, design), *series, *shared)
         return kernel(Sample(actual, predictions, sizes), *series, *shared)
