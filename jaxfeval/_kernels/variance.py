@@ -96,10 +96,8 @@ def long_run_covariance(
     deviations: Float[Array, "P q"], size: Size, estimator: Estimator
 ) -> Float[Array, "q q"]:
     """The weighted sum of autocovariances, with divisor P, of rows that are already centred."""
-    rows, recolour = _prewhitened(deviations, size) if estimator.prewhiten else (deviations, None)
-    total = matmul(rows.T, _filtered(rows, size, estimator))
-    if recolour is not None:
-        total = matmul(matmul(recolour, total), recolour.T)
+    pilot, rows = _prewhitened(deviations, size) if estimator.prewhiten else (None, deviations)
+    total = matmul(rows.T, _filtered(rows, size, estimator, pilot))
     return (total + total.T) / (2 * size.astype(total.dtype))
 
 
@@ -163,8 +161,8 @@ def studentize(values: Float[Array, "P"], size: Size, estimator: Estimator) -> S
     return t_ratio(mean(values, size), variance / size.astype(values.dtype), status)
 
 
-def _filtered(rows: Array, size: Size, estimator: Estimator) -> Array:
-    """Row t holds u[t] + 2 sum_j w_j u[t - j]."""
+def _filtered(rows: Array, size: Size, estimator: Estimator, pilot: Array | None = None) -> Array:
+    """Row t holds u[t] + 2 sum_j w_j u[t - j]. A bandwidth rule looks at `pilot`, if given."""
     if estimator.lags is not None and estimator.lags <= SUMMED_UP_TO:
         lags = range(1, estimator.lags + 1)
         points = [jnp.asarray(lag / float(estimator.bandwidth), rows.dtype) for lag in lags]
@@ -172,7 +170,8 @@ def _filtered(rows: Array, size: Size, estimator: Estimator) -> Array:
         return sum((w * lagged(rows, lag) for lag, w in zip(lags, weights, strict=True)), rows)
     count = len(rows)
     every = jnp.arange(count, dtype=rows.dtype)
-    bandwidth = jnp.maximum(_bandwidth(rows, size, estimator), epsilon(rows))
+    pilot = rows if pilot is None else pilot
+    bandwidth = jnp.maximum(_bandwidth(pilot, size, estimator), epsilon(rows))
     filter_ = jnp.where(every > 0, 2 * kernel_weights(estimator.kernel, every / bandwidth), 0)
     spectrum = jnp.fft.rfft(rows, 2 * count, axis=0) * jnp.fft.rfft(filter_, 2 * count)[:, None]
     return rows + jnp.fft.irfft(spectrum, 2 * count, axis=0)[:count]
@@ -225,9 +224,15 @@ def _newey_west_alpha(rows: Array, size: Size, estimator: Estimator) -> Array:
 
 
 def _prewhitened(rows: Array, size: Size) -> tuple[Array, Array]:
-    """The residuals of a VAR(1) with matrix A, and (I - A)^-1."""
+    """The residuals u of a VAR(1) with matrix A, and the recoloured (I - A)^-1 u.
+
+    Nearly collinear columns make A huge. So I - A is inverted in the fit's orthonormal basis, by
+    Woodbury's identity, and is applied to the rows and not to their covariance.
+    """
     before, after = masked(rows[:-1], size - 1), rows[1:]
     fit = jax.vmap(least_squares, in_axes=(None, 1))(before, after)
+    residuals, transform, loadings = fit.residuals.T, fit.transform[0], fit.loadings.T
     identity = jnp.eye(rows.shape[1], dtype=rows.dtype)
-    inverse = jax.vmap(least_squares, in_axes=(None, 0))(identity - fit.coefficients, identity)
-    return fit.residuals.T, inverse.coefficients.T
+    system = identity - matmul(loadings, transform)
+    feedback = jax.vmap(least_squares, in_axes=(None, 1))(system, loadings).coefficients.T
+    return residuals, residuals + matmul(matmul(residuals, transform), feedback)
