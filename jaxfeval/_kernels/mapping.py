@@ -132,12 +132,16 @@ def as_one_cpu_kernel(function: Callable[..., Array], *arguments: PyTree) -> Arr
         return function(*arguments)
 
     def routine(never: Array, arguments: PyTree) -> Array:
-        # The compiler aborts on a routine that ignores an argument, so this one reads them all.
-        answer = function(*arguments)
-        firsts = [x[(0,) * x.ndim].astype(answer.dtype) for x in jax.tree.leaves(arguments)]
-        corner = answer[(slice(1),) * answer.ndim]
-        corner = jnp.where(never, sum(firsts), corner)
-        return lax.dynamic_update_slice(answer, corner, (jnp.int32(0),) * answer.ndim)
+        # The compiler aborts on a routine that ignores an argument, or whose last operation is
+        # large enough to share among threads. So this one ends in a loop that never runs, and
+        # that reads them all.
+        def read(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            answer = state[1]
+            firsts = [x[(0,) * x.ndim].astype(answer.dtype) for x in jax.tree.leaves(arguments)]
+            corner, start = jnp.full((1,) * answer.ndim, sum(firsts)), (jnp.int32(0),) * answer.ndim
+            return jnp.bool_(False), lax.dynamic_update_slice(answer, corner, start)
+
+        return lax.while_loop(lambda state: state[0], read, (never, function(*arguments)))[1]
 
     # The barrier keeps constants from being folded in, which would leave their arguments unread.
     answer = jax.jit(routine)(*lax.optimization_barrier((jnp.bool_(False), arguments)))
