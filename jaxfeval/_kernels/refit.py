@@ -220,6 +220,8 @@ def _tangents(careful: bool, primals: tuple, tangents: tuple) -> tuple[tuple, tu
         scaled = Regressions(target, regressors / units, regressions.used)
         return _along_lanes(solve, scaled, windows, gains=False)[..., 0]
 
-    answers, status = _differentiable(regressions, windows, careful)
-    tangent = jax.jvp(forecasts, regressions[:2], tangents[0][:2])[1]
+    answers, status = _differentiable(lax.stop_gradient(regressions), windows, careful)
+    plain, tangent = jax.jvp(forecasts, regressions[:2], tangents[0][:2])
+    # This zero carries the second derivative. Inside a `scan`, JAX would not apply the rule again.
+    answers += jnp.where(jnp.isfinite(plain), plain - lax.stop_gradient(plain), 0)
     return (answers, status), (tangent, jnp.zeros(status.shape, jax.dtypes.float0))
