@@ -17,6 +17,7 @@ import jax
 import numpy as np
 
 from jaxfeval._boundary.arrays import AnyArray, is_host
+from jaxfeval._boundary.errors import InputError
 from jaxfeval._kernels.mapping import LAST_JAX_TRIED, chunk_size
 
 Item = TypeVar("Item")
@@ -108,6 +109,25 @@ _compiled = jax.jit(_mapped, static_argnums=(0, 1))
 _on_host = jax.jit(_mapped, static_argnums=(0, 1), compiler_options=_cpu_options())
 
 
+@contextlib.contextmanager
+def _sharding_explained() -> Iterator[None]:
+    """Say what to do where JAX's types track devices, which the kernels' loops do not."""
+    try:
+        yield
+    except Exception as error:
+        if type(error).__name__ == "ShardingTypeError":  # JAX does not export the class.
+            raise InputError(
+                "These arrays are sharded along an Explicit mesh axis, which this function cannot "
+                "follow; make the mesh with axis_types=(jax.sharding.AxisType.Auto,)."
+            ) from error
+        if isinstance(error, TypeError) and jax.sharding.get_abstract_mesh().manual_axes:
+            raise InputError(
+                "This function's loops fail jax.shard_map's check of varying axes; "
+                "give shard_map check_vma=False."
+            ) from error
+        raise
+
+
 def run(
     kernel: Callable[..., Any],
     series: Any,
@@ -122,7 +142,8 @@ def run(
     too. `chunk` is how many series a NumPy caller's thread takes at once.
     """
     if not is_host(series, shared):
-        return _compiled(kernel, len(batch), series, shared)
+        with _sharding_explained():
+            return _compiled(kernel, len(batch), series, shared)
     # JAX remembers the dtype that it gave an array object. One that has been through a float32
     # trace would arrive here as float32, and a new view of it does not.
     series, shared = jax.tree.map(_fresh, (series, shared))

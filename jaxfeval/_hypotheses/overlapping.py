@@ -165,7 +165,7 @@ def overlapping_models(
     each = [on_samples(bind(_observed, variance=estimator), pair) for pair in pairs]
     observed, unit, upper, lower, status = (xp.stack(x, axis=-1) for x in zip(*each, strict=True))
     tails = pairwise_tails(forecasts, bind(_statistics, variance=estimator), observed, bootstrap)
-    normal = Tails(upper, lower, None)
+    xp, normal = namespace(tails), Tails(upper, lower, None)  # The key alone may be traced.
     drawn = Tails(tails.upper[..., 0, :], tails.lower[..., 0, :], None)
     wider = Tails(xp.maximum(upper, drawn.upper), xp.maximum(lower, drawn.lower), None)
 

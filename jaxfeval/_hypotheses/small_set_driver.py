@@ -126,6 +126,7 @@ def joint_test(
     if statistic not in UNSTUDENTIZED:
         method += f"; {variance_text(estimator)}"
     broken = (joint.status & int(FATAL & ~Status.SINGULAR) != 0)[..., None]
+    xp = namespace(joint.own, pvalues)  # The key alone may be traced.
     return conclude(
         forecasts,
         replace(wording, method=method, notes=notes),

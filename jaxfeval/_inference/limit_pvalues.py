@@ -183,6 +183,7 @@ def limit_pvalues(
             )
             for i in range(len(extra))
         ]
+        xp = namespace(statistics, simulated)  # The key alone may be traced.
         known = np.broadcast_to(exact, statistics.shape)
         pvalues = xp.where(known, pvalues, xp.stack(simulated, axis=-1))
         status = xp.where(known, status, 0)

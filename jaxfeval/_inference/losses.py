@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxfeval._boundary.arrays import AnyArray, is_host, is_traced, namespace, row_name
@@ -133,8 +134,13 @@ def scored(forecasts: Forecasts, loss: ChosenLoss) -> tuple[Forecasts, Loss]:
     xp, predictions = namespace(forecasts.actual), forecasts.predictions
     actual = xp.broadcast_to(forecasts.actual[..., None], predictions.shape)
     if is_host(predictions):
-        with float64(), np.errstate(all="ignore"):
-            values = np.asarray(loss.function(actual, predictions))
+        try:
+            with float64(), np.errstate(all="ignore"):
+                values = np.asarray(loss.function(actual, predictions))
+        except (jax.errors.UnexpectedTracerError, jax.errors.TracerArrayConversionError) as error:
+            raise InputError(
+                "loss uses a traced value; give the forecasts as JAX arrays too."
+            ) from error
     else:
         values = xp.asarray(loss.function(actual, predictions))
     if values.shape != predictions.shape or values.dtype.kind not in "fiub":
