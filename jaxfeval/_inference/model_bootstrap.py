@@ -144,7 +144,6 @@ class _Setting:
     specification: Specification
     scheme: str
     horizon: int
-    careful: bool
 
 
 class _Prepared(NamedTuple):
@@ -197,7 +196,7 @@ def _sampler(
     series = padded(series, capacity(series.shape[-2], batch, host=is_host(series)), axis=-2)
     largest = abs(forecasts.errors).max(axis=(-2, -1))
     sizes = xp.broadcast_to(xp.asarray([about.window, pairs], np.int32), (*batch, 2))
-    setting = _Setting(about.specification, forecasts.scheme, about.horizon, regression.careful)
+    setting = _Setting(about.specification, forecasts.scheme, about.horizon)
     prepare = bind(_prepare, setting=setting, allowed=tuple(map(tuple, allowed.tolist())))
     return Sampler(prepare, bind(_draw, setting=setting, shocks=shocks)), (series, largest, sizes)
 
@@ -232,9 +231,8 @@ def _draw(
 
     def one(series: Array) -> Array:
         target, regressors = (masked(x, pairs) for x in specification.pairs(list(series), horizon))
-        # Windows that passed in float64 may not once a caller's `jit` has rounded them.
-        careful = setting.careful or series.dtype != np.float64
-        design = Design(target, regressors, windows, specification.columns, careful)
+        # A draw has new regressors, whose windows may be doubtful although the data's were not.
+        design = Design(target, regressors, windows, specification.columns, careful=True)
         actual = design.at_origins(design.target)
         if not specification.adaptive:
             return statistic(Sample(actual, design.forecasts()[0], windows.count, design))

@@ -198,3 +198,21 @@ def test_windows_that_passed_in_float64_are_refitted_once_a_jit_has_rounded_them
         return jfe.clark_west(fc, inference=bootstrap).null_draws
 
     assert np.asarray(jax.jit(draws)(fc)) == pytest.approx(draws(fc), abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_draws_doubtful_windows_are_refitted_although_the_data_had_none():
+    y, x, noise = np.random.default_rng(0).standard_normal((3, ROWS))
+
+    def fitted(gap):
+        data = {"y": y, "x": x, "z": x + gap * noise}
+        return jfe.forecast(data, "y", [Model(1), Model(1, ["x", "z"])], window=WINDOW)
+
+    def draws(fc):
+        return jfe.clark_west(fc, inference=jfe.VARBootstrap(DRAWS, keep_draws=True)).null_draws
+
+    narrowest = next(
+        fc for fc in map(fitted, 1e-3 * 1.05 ** np.arange(60)) if not fc.design.careful
+    )
+    # The gap is a change of basis, which moves no forecast.
+    assert draws(narrowest) == pytest.approx(draws(fitted(1.0)), abs=1e-6)
