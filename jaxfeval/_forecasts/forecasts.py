@@ -181,7 +181,8 @@ class Forecasts(Reportable):
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             unit = abs(errors[..., :1]).max(axis=-2, keepdims=True)
             mse = ((errors / xp.where(unit > 0, unit, 1)) ** 2).mean(axis=-2)
-            return xp.where(mse == mse[..., :1], 1, mse / mse[..., :1])
+            same = mse == mse[..., :1]  # Both may be zero, which would give a NaN gradient.
+            return xp.where(same, 1, mse / xp.where(same, 1, mse[..., :1]))
 
     def select(self, *models: str | int) -> "Forecasts":
         """The forecasts of some models, by name or position. The first given is the benchmark."""

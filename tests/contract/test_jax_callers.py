@@ -149,3 +149,10 @@ def test_shard_map_works_without_its_check_and_says_so_with_it():
 def test_an_explicit_mesh_axis_names_the_remedy():
     with pytest.raises(jfe.InputError, match=r"AxisType\.Auto"):
         jax.jit(p.separate)(sharded(AxisType.Explicit)[2])
+
+
+def test_two_perfect_models_have_an_r2_with_a_zero_gradient():
+    gradient = jax.jit(jax.grad(lambda y: jfe.Forecasts(y, [jnp.arange(5.0)] * 2).r2_oos[1]))(
+        jnp.arange(5.0)
+    )
+    assert np.all(np.asarray(gradient) == 0)
