@@ -14,7 +14,7 @@ LOOPS = {
     "chunks": {"map_chunks", "vmap_in_chunks", "count_draws"},
     "the columns of a factorisation": {"least_squares", "_looped", "triangular_factor"},
     "doublings, of which there are log T": {"trailing_factors"},
-    "a continued fraction": {"f_sf", "chi_squared_sf"},
+    "a continued fraction": {"_inside", "_f_tail", "_beta_tail"},
 }
 FURTHER_LOOPS = {
     "the refit's own, whose source is lost inside another loop": {"_differentiable", "fold_vmap"},
