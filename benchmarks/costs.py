@@ -111,21 +111,17 @@ def limits() -> tuple[float, float]:
 
 def report() -> str:
     """A sentence on the limits, and a row for each job."""
-    (peak, bandwidth), rows = limits(), []
+    timed, reached = [], []
     for name, count in COSTS.items():
         job, (operations, moved) = all_jobs()[name](), count()
         once(job.run)
-        seconds = fastest(job.run)
-        rate = operations / seconds
-        rows.append(
-            [
-                job.title,
-                f"{operations:.1e}",
-                f"{moved:.1e}",
-                f"{rate / 1e9:.1f}",
-                f"{rate / peak:.0%}",
-            ]
-        )
+        timed.append((job.title, operations, moved, operations / fastest(job.run)))
+        reached.append(limits())  # Once would not do: a busy moment would lower the limit.
+    peak, bandwidth = np.max(reached, axis=0)
+    rows = [
+        [title, f"{operations:.1e}", f"{moved:.1e}", f"{rate / 1e9:.1f}", f"{rate / peak:.0%}"]
+        for title, operations, moved, rate in timed
+    ]
     header = ["Job", "Operations", "Bytes", "G operations/s", "Of the limit"]
     found = f"NumPy's matrix product reaches {peak / 1e9:.0f} G operations/s here, "
     found += f"and one core's copy {bandwidth / 1e9:.0f} GB/s."
