@@ -15,9 +15,20 @@ from typing import Any
 
 import numpy as np
 
+from jaxfeval._boundary import latex
+
 WIDTH = 96
 STARS = ((0.01, "***"), (0.05, "**"), (0.10, "*"))
 _RATIO_PLACES = {"rmse_ratio": 4, "r2_oos": 4}
+_HEADINGS = {
+    "mse": "MSE",
+    "rmse_ratio": "RMSE ratio",
+    "r2_oos": "Out-of-sample R\N{SUPERSCRIPT TWO}",
+    "n_extra": "Extra regressors",
+    "sd": "SD",
+    "qvalue": "q-value",
+    "stepm_p-value": "StepM p-value",
+}
 STAR_NOTE = "Stars mark p-values of at most 0.10 (*), 0.05 (**) and 0.01 (***)."
 
 
@@ -78,8 +89,18 @@ def _json(cell: Any) -> Any:
     return cell
 
 
-def _display(table: Table, *, stars: bool = False) -> tuple[list[list[str]], list[bool], list[str]]:
-    """The header and rows as strings, which columns are numeric, and each row's stars."""
+def _heading(column: str) -> str:
+    """A column's name as a paper would print it."""
+    words = column.replace("_", " ")
+    words = words if words.startswith("p-value") else words[:1].upper() + words[1:]
+    return _HEADINGS.get(column, words)
+
+
+def _display(table: Table, *, paper: bool = False) -> tuple[list[list[str]], list[bool], list[str]]:
+    """The header and rows as strings, which columns are numeric, and each row's stars.
+
+    Only a table for a `paper` has stars and headings in words; others keep the frame's names.
+    """
 
     def show(column: str, cell: Any) -> str:
         if isinstance(cell, bool):
@@ -94,12 +115,13 @@ def _display(table: Table, *, stars: bool = False) -> tuple[list[list[str]], lis
     places = {name: _places(values) for name, values in cells.items()} | _RATIO_PLACES
     numeric = [not any(isinstance(cell, str) for cell in values) for values in cells.values()]
     marks = [""] * len(table.rows)
-    if stars and {"statistic", "pvalue"} <= set(cells):
+    if paper and {"statistic", "pvalue"} <= set(cells):
         marks = [
             next((mark for level, mark in STARS if p is not None and p <= level), "")
             for p in cells["pvalue"]
         ]
     header = [show("", name).replace("pvalue", "p-value") for name in table.columns]
+    header = [*map(_heading, header)] if paper else header
     return [header, *([*map(show, table.columns, row)] for row in table.rows)], numeric, marks
 
 
@@ -160,7 +182,7 @@ def as_markdown(blocks: Iterable[Block]) -> str:
     def one(block: Block) -> str:
         if isinstance(block, str):
             return "  \n".join(map(escape, block.split("\n")))
-        rows, numeric, marks = _display(block, stars=True)
+        rows, numeric, marks = _display(block, paper=True)
         _starred(block, rows, marks)
         lines = [" | ".join(map(escape, row)) for row in rows]
         lines.insert(1, " | ".join("---:" if right else ":---" for right in numeric))
@@ -170,19 +192,6 @@ def as_markdown(blocks: Iterable[Block]) -> str:
     return "\n\n".join(map(one, blocks)) + "\n"
 
 
-_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After a line break LaTeX would read these as the break's own options.
-    "[": "{[}",
-    "*": "{*}",
-}
-
-
 def as_latex(blocks: Iterable[Block]) -> str:
     """booktabs tabulars with stars. Paragraphs become comments, so the output can be `\\input`."""
 
@@ -190,12 +199,12 @@ def as_latex(blocks: Iterable[Block]) -> str:
         if is_number and re.fullmatch(r"-?([\d.]+(e[-+]\d+)?|inf)", text):
             text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text)
             return "${" + text.replace("inf", r"\infty") + "}$"
-        return "".join(_LATEX.get(char, char) for char in text)
+        return latex.escaped(text)
 
     def one(block: Block) -> str:
         if isinstance(block, str):
             return "\n".join(f"% {line}" for line in as_text([block]).splitlines())
-        rows, numeric, marks = _display(block, stars=True)
+        rows, numeric, marks = _display(block, paper=True)
         rows = [[*map(cell, row, numeric)] for row in rows]
         _starred(block, rows, [mark and r"\rlap{$^{" + mark + "}$}" for mark in marks])
         header, *body = (" & ".join(row) + r" \\" for row in rows)
@@ -206,7 +215,13 @@ def as_latex(blocks: Iterable[Block]) -> str:
         notes = [f"% {STAR_NOTE}"] * any(marks)
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", *notes])
 
-    return "\n\n".join(map(one, blocks)) + "\n"
+    parts, first = [], True
+    for block in blocks:
+        if isinstance(block, Table):
+            parts += [] if first else [r"\medskip"]
+            first = False
+        parts.append(one(block))
+    return "\n\n".join(parts) + "\n"
 
 
 def as_html(blocks: Iterable[Block], *, most_rows: int | None = None) -> str:

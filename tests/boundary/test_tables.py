@@ -1,6 +1,8 @@
 import csv
 import io
 import json
+import shutil
+import subprocess
 from html.parser import HTMLParser
 
 import jax
@@ -53,6 +55,40 @@ def test_latex_escapes_names_and_stars_what_is_significant(result):
     assert rows[0].startswith(r"R\&D\_1 & ")
     assert rows[4].startswith(r"\textbackslash{}input\{x\} \$5\% & ")
     assert ["***" in row for row in rows] == (result.pvalue <= 0.01).tolist()
+
+
+SPELLINGS = {
+    "\u0394\u03c0 \u2265 0": r"$\Delta$$\pi$ $\geq$ 0",
+    "\u03a3\u03c3\u03c2 \u03a9\u03c9 \u039f": r"$\Sigma$$\sigma$$\varsigma$ $\Omega$$\omega$ $O$",
+    "y\u209c\u208b\u2081": r"y\textsubscript{t}\textsubscript{$-$}\textsubscript{1}",
+    "a---b": "a-{}-{}-b",
+    "!`": r"!\textasciigrave{}",
+    "Cafe\u0301\u202f\u20ac": "Caf\u00e9 \u20ac",
+}
+
+
+def comparison(names):
+    errors = np.random.default_rng(0).normal(size=(200, len(names) + 1))
+    return jfe.compare(jfe.Forecasts(np.zeros(200), errors, names=["first", *names]), draws=99)
+
+
+def test_latex_spells_out_what_it_would_refuse_or_join():
+    text = comparison(SPELLINGS).to_latex()
+    for spelling in SPELLINGS.values():
+        assert f"\n{spelling} & " in text
+    assert r"Model & MSE & RMSE ratio & Out-of-sample R\textsuperscript{2} &" in text
+    assert text.count(r"\medskip") == text.count(r"\begin{tabular}") - 1 > 0
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, with booktabs")
+def test_latex_compiles(tmp_path):
+    greek = "".join(chr(code) for code in [*range(0x391, 0x3AA), *range(0x3B1, 0x3CA)])
+    names = [*NAMES, *SPELLINGS, "[x]", "*", '"~^#"', greek.replace("\u03a2", "")]
+    document = "\\documentclass{article}\\usepackage{booktabs}\\begin{document}\n%s\\end{document}"
+    (tmp_path / "a.tex").write_text(document % comparison(names).to_latex(), encoding="utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "a.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, (tmp_path / "a.log").read_text(errors="replace")[-800:]
 
 
 def test_a_single_result_gets_a_table_in_latex_and_markdown():
