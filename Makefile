@@ -24,7 +24,7 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(BIN)/python -m tools.reference
 	$(BIN)/python -m tools.interface
-	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+	$(BIN)/python -m tools.notebooks
 	$(BIN)/python -m tools.figure
 
 benchmark: $(VENV)/.dev
