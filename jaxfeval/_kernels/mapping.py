@@ -117,6 +117,11 @@ def _first(_: int, batched: list[bool], value: Array) -> tuple[Array, bool]:
     return same_for_all(value[0] if batched[0] else value), False
 
 
+def makes_native_loops() -> bool:
+    """Whether `as_one_cpu_kernel` has any effect. A sharded array needs XLA's runtime."""
+    return jax.__version_info__[:2] <= LAST_JAX_TRIED and jax.device_count() == 1
+
+
 def as_one_cpu_kernel(function: Callable[..., Array], *arguments: PyTree) -> Array:
     """Call `function`, asking XLA's CPU compiler to make one native routine of it.
 
@@ -125,10 +130,9 @@ def as_one_cpu_kernel(function: Callable[..., Array], *arguments: PyTree) -> Arr
     itself to tiny loops, and the attributes are the ones that it sets on them.
 
     Use it only in a CPU branch. `function` must close over no traced value, and hold no matrix
-    product, floating-point reduction, sort, scatter or FFT, which need XLA's runtime. So does a
-    sharded array, hence the plain call where there are several devices.
+    product, floating-point reduction, sort, scatter or FFT, which need XLA's runtime.
     """
-    if jax.__version_info__[:2] > LAST_JAX_TRIED or jax.device_count() > 1:
+    if not makes_native_loops():
         return function(*arguments)
 
     def routine(never: Array, arguments: PyTree) -> Array:

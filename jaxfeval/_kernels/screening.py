@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float, Float32, Int
 
 from jaxfeval._kernels.blocks import CPU_GROUP, Blocks
-from jaxfeval._kernels.mapping import LAST_JAX_TRIED, as_one_cpu_kernel
+from jaxfeval._kernels.mapping import as_one_cpu_kernel, makes_native_loops
 from jaxfeval._kernels.random import Key
 from jaxfeval._kernels.superiority import Null, largest_draw
 
@@ -39,8 +39,7 @@ class Screen(NamedTuple):
 
 def available() -> bool:
     """Whether `as_one_cpu_kernel` will make a native loop, without which the screen is slow."""
-    tried = jax.__version_info__[:2] <= LAST_JAX_TRIED
-    return tried and jax.default_backend() == "cpu" and jax.device_count() == 1
+    return makes_native_loops() and jax.default_backend() == "cpu"
 
 
 def worthwhile(rows: int, rivals: int, length: float) -> bool:
