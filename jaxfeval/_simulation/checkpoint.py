@@ -129,9 +129,9 @@ def _is_coarse(array: np.ndarray) -> bool:
 
 def _spread(array: np.ndarray) -> Any:
     """Each element's range over the first replications; infinite if they are too few to tell."""
-    if array.dtype.kind != "f" or len(array) < 8:
-        return np.inf
     rows = array[:CHECKED]
+    if rows.dtype.kind != "f" or len(rows) < 8:
+        return np.inf
     finite = {"axis": 0, "where": np.isfinite(rows)}
     return np.abs(rows.max(initial=-np.inf, **finite) - rows.min(initial=np.inf, **finite))
 

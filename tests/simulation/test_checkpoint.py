@@ -56,6 +56,12 @@ def test_a_stored_checkpoint_of_format_1_still_opens_and_is_extended(path, spans
     assert len(np.load(path, allow_pickle=False)["1"]) == 300
 
 
+def test_a_checkpoint_that_another_machine_rounded_otherwise_is_extended(path):
+    stored, noise = np.load(STORED), np.random.default_rng(0).uniform(-1e-6, 1e-6, 100)
+    rewrite(path, **{name: stored[name] + noise for name in "01"})
+    np.testing.assert_array_equal(run(path)["mean"][:100], stored["1"] + noise)
+
+
 def test_new_checkpoints_are_written_in_format_1(tmp_path):
     run(tmp_path / "new", replications=100)
     new, stored = np.load(tmp_path / "new", allow_pickle=False), np.load(STORED)
