@@ -78,8 +78,11 @@ def least_squares(regressors: Float[Array, "n k"], target: Float[Array, "n"]) ->
 
 
 def _accuracy(values: Array) -> float:
-    """The relative error of a forecast that is worth a flag."""
-    return 1e-8 if values.dtype == jnp.float64 else 1e-4
+    """The estimated relative error that is worth a flag.
+
+    In float64 it is half of the promised 1e-8, because the true error can exceed the estimate.
+    """
+    return 5e-9 if values.dtype == jnp.float64 else 1e-4
 
 
 def orthogonal_windows(

@@ -1,3 +1,4 @@
+import itertools
 from fractions import Fraction
 
 import jax
@@ -117,6 +118,22 @@ def test_hard_regressors_match_exact_arithmetic(harden, scheme):
     expected = exact_forecasts(y, X, 20, scheme)
     unit = np.abs(y).max()
     np.testing.assert_allclose(ours, expected, atol=1e-8 * unit * (y / unit).std(), rtol=0)
+
+
+@pytest.mark.filterwarnings("ignore::jaxfeval.InferenceWarning")
+@pytest.mark.parametrize("window", [6, 7, 20])
+def test_nearly_collinear_windows_are_accurate_or_flagged(window):
+    rng, flagged = np.random.default_rng(window), []
+    for level, gap in itertools.product([0, 1e3, 1e6], 10.0 ** -np.arange(8)):
+        y, *columns = rng.normal(size=(7, window + 5))
+        X = level + columns[0][:, None] + gap * np.transpose(columns)
+        X[:, 0] = 1
+        ours, status = jfe.ols_forecasts(y, X, window=window, scheme="rolling", return_status=True)
+        exact = exact_forecasts(y, X, window, "rolling")
+        errors = abs(ours - exact) / np.maximum(y.std(), abs(exact - y.mean()))
+        assert np.all(errors[status == 0] < 1e-8)
+        flagged += list(status != 0)
+    assert 0 < np.mean(flagged) < 0.6
 
 
 def test_rolling_forecasts_are_exact_again_once_an_outlier_has_left():
