@@ -79,6 +79,7 @@ def _errors(
     map_windows: MapWindows,
 ) -> Float[Array, "P D"]:
     k = len(ridge)
+    solve = partial(bilinear, ridge=ridge, invert=dropping, serial=map_windows is scan_windows)
 
     def term(index: Array, _: Array) -> tuple[Symmetric, Array]:
         values = row(pairs, index)
@@ -87,7 +88,7 @@ def _errors(
     def finish(sums: tuple[Symmetric, Array], index: Array, _: Array) -> Array:
         origin = row(pairs, windows.origin(index))
         right = sums[1] + row(pulls, index)[:, None]
-        return origin[k] - bilinear(origin[:k], sums[0], right[:, None], ridge, dropping)[0]
+        return origin[k] - solve(origin[:k], sums[0], right[:, None])[0]
 
     return map_windows(term, finish, windows, len(pairs))
 

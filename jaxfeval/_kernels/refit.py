@@ -17,7 +17,6 @@ from jaxfeval._kernels.mapping import as_one_cpu_kernel, chunk_size, fold_vmap, 
 from jaxfeval._kernels.orthogonal import orthogonal_windows
 from jaxfeval._kernels.padding import divide, masked, unit_of
 from jaxfeval._kernels.solve import (
-    UNROLLED_UP_TO,
     Invert,
     Symmetric,
     bilinear,
@@ -96,6 +95,7 @@ def normal_equations(
 ) -> Float[Array, "P m B"]:
     """Each window's forecast (m = 1), or without a target its gain (m = k)."""
     centred, weights = centred_rows(rows, windows), _constant_weights(rows, windows)
+    solve = partial(bilinear, ridge=ridge, invert=invert, serial=map_windows is scan_windows)
 
     def level(anchor: Array) -> Array:
         assert target is not None
@@ -114,8 +114,8 @@ def normal_equations(
         (gram, moments), x = sums, centred(windows.origin(index), anchor)
         if moments is None:
             identity = jnp.eye(len(x), dtype=x.dtype)[..., None] * jnp.ones_like(x)[None]
-            return bilinear(x, gram, identity, ridge, invert)
-        return bilinear(x, gram, moments, ridge, invert) + level(anchor)[None] * x[:1]
+            return solve(x, gram, identity)
+        return solve(x, gram, moments) + level(anchor)[None] * x[:1]
 
     return map_windows(term, finish, windows, len(rows))
 
@@ -142,7 +142,7 @@ def _paired(target: Array, rows: Array, windows: Windows) -> tuple[Array, Array]
 def on_cpu(regressions: Regressions, windows: Windows, *, gains: bool = False) -> Array:
     """`normal_equations` by a scan over origins, a few regressions at a time."""
     solve = partial(normal_equations, map_windows=scan_windows)
-    lanes = CPU_LANES if regressions.used.shape[1] <= UNROLLED_UP_TO else CPU_LANES // 2
+    lanes = chunk_size(8 * regressions.used.shape[1] ** 2, most=CPU_LANES)
 
     def routine(regressions: Regressions, windows: Windows) -> Array:
         chunk = partial(_along_lanes, solve, windows=windows, gains=gains)

@@ -3,7 +3,6 @@
 `bilinear` takes its batch on trailing axes, so that every operation runs along contiguous lanes.
 """
 
-import itertools
 from collections.abc import Callable
 
 import jax.numpy as jnp
@@ -11,12 +10,14 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxfeval._kernels.padding import along_rows, divide, epsilon, masked
-from jaxfeval._kernels.windows import row
+from jaxfeval._kernels.windows import put_row, row
 
 UNROLLED_UP_TO = 12
 """Above this many columns the factorisation is a loop, so that compile time stays flat."""
 LOOPED_LANES = 4
 """So it is for this few systems, which would not repay the compilation."""
+_ROWS_A_PASS = 4
+"""Rows that a CPU subtracts at once. One took over twice as long, and eight was no faster."""
 
 Symmetric = Array | tuple[Array, ...]
 """A matrix of shape (k, k, *lanes), or, to be unrolled, each row from its diagonal on."""
@@ -54,15 +55,18 @@ def bilinear(
     right: Float[Array, "k m *lanes"],
     ridge: Float[Array, "k *lanes"],
     invert: Invert,
+    *,
+    serial: bool,
 ) -> Float[Array, "m *lanes"]:
     """left' (matrix + diag(ridge))^-1 right, by LDL'.
 
     The elimination runs on both sides alike, so no back substitution is needed. A ridge of one
     makes an all-zero column harmless, which lets models of several sizes share a shape.
+    `serial` is for a CPU's native loop: it allows no reduction, and has no reverse derivative.
     """
     if isinstance(matrix, tuple):
         return _unrolled(list(left), matrix, list(right), ridge, invert)
-    return _looped(left, matrix, right, ridge, invert)
+    return _looped(left, matrix, right, ridge, invert, serial)
 
 
 def _unrolled(
@@ -87,36 +91,55 @@ def _unrolled(
     return total
 
 
-def _looped(left: Array, matrix: Array, right: Array, ridge: Array, invert: Invert) -> Array:
-    """Left of its diagonal, a row keeps the multiples of earlier columns that were taken from it.
+def _looped(
+    left: Array, matrix: Array, right: Array, ridge: Array, invert: Invert, serial: bool
+) -> Array:
+    """Each row in turn loses its multiples of the finished rows, so it is written only once.
 
-    They give the exact size of what cancelled in its pivot. The estimate in `_unrolled` doubles
+    Left of its diagonal, a finished row keeps the multiples of earlier columns that were taken from
+    it. They give the exact size of what cancelled in its pivot. The estimate in `_unrolled` doubles
     with each lag of a persistent series, and would cast doubt on every long autoregression.
     """
-    k, system = len(matrix), jnp.concatenate([matrix, right, left[:, None]], axis=1)
+    k, sides = len(matrix), jnp.concatenate([right, left[:, None]], axis=1)
+    width, lanes = k + sides.shape[1], left.shape[1:]
     squares = jnp.stack([matrix[i, i] for i in range(k)]) + ridge
-    column = along_rows(jnp.arange(system.shape[1], dtype=jnp.int32), left)
+    column = along_rows(jnp.arange(width, dtype=jnp.int32), left)
 
     def eliminate(state: tuple[Array, ...], i: Array) -> tuple[tuple[Array, ...], None]:
-        system, above, factors, total = state
-        finished = k - len(system)
-        system = jnp.where((column == i - 1)[None], 0, system) - factors[:, None] * above[None]
-        own = row(system, i - finished)
+        finished, above, reciprocals, total = state
+        # The last step's row is stored here, before any read; XLA would otherwise copy them all.
+        last = jnp.maximum(i - 1, 0)
+        finished = put_row(finished, last, jnp.zeros_like(reciprocals), axis=1)
+        finished = put_row(finished, last, above)
+        own = jnp.where(column < i, 0, jnp.concatenate([row(matrix, i), row(sides, i)]))
+        factors = row(finished, i, axis=1) * reciprocals
+        if serial:
+            own = _less_rows(own, factors, finished, i)
+        else:
+            own -= jnp.sum(factors[:, None] * finished, axis=0)
         above = jnp.where(column == i, 1, own)
         scale = _sum_by_halves(masked(above[:k] ** 2 * squares, i + 1))
         reciprocal = invert(row(own, i) + row(ridge, i), lax.stop_gradient(scale))
         total += (own[-1] * reciprocal)[None] * own[k:-1]
-        return (system, above, own[finished:k] * reciprocal[None], total), None
+        return (finished, above, put_row(reciprocals, i, reciprocal), total), None
 
-    above, factors, total = (jnp.zeros_like(x) for x in (system[0], left, system[0, k:-1]))
-    # Cutting off the finished rows now and then saves up to half of a large system's work.
-    stages = min(1 + k // 20, 4)
-    for start, stop in itertools.pairwise(k * stage // stages for stage in range(stages + 1)):
-        steps = jnp.arange(start, stop, dtype=jnp.int32)
-        state: tuple[Array, ...] = system, above, factors, total
-        system, above, factors, total = lax.scan(eliminate, state, steps)[0]
-        system, factors = system[stop - start :], factors[stop - start :]
-    return total
+    room = -(-k // _ROWS_A_PASS) * _ROWS_A_PASS if serial else k
+    shapes = (room, width), (width,), (room,), (right.shape[1],)
+    start = tuple(jnp.zeros((*shape, *lanes), matrix.dtype) for shape in shapes)
+    return lax.scan(eliminate, start, jnp.arange(k, dtype=jnp.int32))[0][3]
+
+
+def _less_rows(own: Array, factors: Array, rows: Array, count: Array) -> Array:
+    """`own` less each factor times its row. Both are zero from `count` on, and are skipped."""
+
+    def subtract(number: Array, own: Array) -> Array:
+        for offset in range(_ROWS_A_PASS):
+            at = number * _ROWS_A_PASS + offset
+            own -= row(factors, at)[None] * row(rows, at)
+        return own
+
+    passes = lax.div(count + _ROWS_A_PASS - 1, jnp.int32(_ROWS_A_PASS))
+    return lax.fori_loop(jnp.int32(0), passes, subtract, own)
 
 
 def _sum_by_halves(values: Array) -> Array:

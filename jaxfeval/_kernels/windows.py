@@ -64,14 +64,16 @@ class Windows:
         return jnp.minimum(jnp.arange(self.capacity, dtype=jnp.int32), self.count - 1)
 
 
-def row(values: Array, index: Array) -> Array:
+def row(values: Array, index: Array, axis: int = 0) -> Array:
     """`values[index]` for a traced index that is not negative; one past the end is clamped."""
-    return lax.dynamic_index_in_dim(values, index, keepdims=False, allow_negative_indices=False)
+    return lax.dynamic_index_in_dim(
+        values, index, axis, keepdims=False, allow_negative_indices=False
+    )
 
 
-def put_row(values: Array, index: Array, value: Array) -> Array:
+def put_row(values: Array, index: Array, value: Array, axis: int = 0) -> Array:
     """`values` with `value` at a traced index that is not negative."""
-    return lax.dynamic_update_index_in_dim(values, value, index, 0, allow_negative_indices=False)
+    return lax.dynamic_update_index_in_dim(values, value, index, axis, allow_negative_indices=False)
 
 
 def parallel_windows(term: Term, finish: Finish, windows: Windows, rows: int) -> Array:

@@ -29,6 +29,20 @@ def test_batched_solve_equals_the_scan(scheme):
 
 
 @pytest.mark.parametrize("path", [refit.on_cpu, refit.in_parallel])
+def test_a_looped_solve_gives_each_windows_gain_and_ignores_a_filler_column(path):
+    X = np.random.default_rng(1).normal(size=(33, 44, 15))
+    used = np.arange(15) != 6
+    regressions = refit.Regressions(np.zeros((33, 44)), X * used, np.tile(used, (33, 1)))
+    windows = Windows(np.int32(40), np.int32(4), "rolling", 1, 4)
+    gains = np.asarray(jax.jit(partial(path, gains=True))(regressions, windows))
+    for i in range(4):
+        rows, origin = X[:, i : i + 40, used], X[:, i + 40, used, None]
+        expected = np.linalg.solve(rows.mT @ rows, origin)[..., 0]
+        np.testing.assert_allclose(gains[:, i, used], expected, atol=1e-12, rtol=0)
+    assert not gains[..., 6].any()
+
+
+@pytest.mark.parametrize("path", [refit.on_cpu, refit.in_parallel])
 def test_many_lags_of_a_random_walk_need_no_orthogonal_refit(path):
     """A doubtful window would be NaN here."""
     walk = np.random.default_rng(3).normal(size=200).cumsum()
