@@ -1,5 +1,6 @@
 """The tests of many models, beside arch."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -66,7 +67,9 @@ def confidence_set(models: int, peer_draws: int) -> Job:
     losses, draws = _losses(1000, models) + np.linspace(0, 0.5, models), 1000
 
     def ours() -> np.ndarray:
-        return jfe.model_confidence_set(losses, draws=draws, block_length=BLOCK).pvalues
+        # The test warns of its size with so many models, which is not what is measured.
+        with warnings.catch_warnings(action="ignore", category=jfe.InferenceWarning):
+            return jfe.model_confidence_set(losses, draws=draws, block_length=BLOCK).pvalues
 
     def arch(draws: int) -> np.ndarray:
         from arch.bootstrap import MCS
