@@ -90,9 +90,10 @@ def _json(cell: Any) -> Any:
 
 
 def _heading(column: str) -> str:
-    """A column's name as a paper would print it."""
+    """A column's name as a paper would print it. Notation, such as "m=2", keeps its case."""
     words = column.replace("_", " ")
-    words = words if words.startswith("p-value") else words[:1].upper() + words[1:]
+    if not (words.startswith("p-value") or "=" in words):
+        words = words[:1].upper() + words[1:]
     return _HEADINGS.get(column, words)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import jaxfeval as jfe
+from jaxfeval._boundary.tables import Table, as_markdown
 
 NAMES = ["R&D_1", "<b>", "=A1", "a|b*", "\\input{x}\n$5%", "-1+2"]
 
@@ -89,6 +90,11 @@ def test_latex_compiles(tmp_path):
     command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "a.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, (tmp_path / "a.log").read_text(errors="replace")[-800:]
+
+
+def test_headings_become_words_but_notation_keeps_its_case():
+    table = Table.of({"m=2": [1], "standard_error": [1], "pvalue_lower": [1], "qvalue": [1]})
+    assert as_markdown([table]).startswith("| m=2 | Standard error | p-value lower | q-value |")
 
 
 def test_a_single_result_gets_a_table_in_latex_and_markdown():
