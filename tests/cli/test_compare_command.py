@@ -285,6 +285,7 @@ def test_the_cpi_files_join_for_hubrich_and_wests_example(command, shared_data):
     assert [row["test"] for row in ours["tests"]] == ["Max t (adjusted)", "Chi-squared (adjusted)"]
 
 
+@pytest.mark.slow
 def test_the_demo_prints_the_same_verdict_cold_and_from_its_cache(tmp_path):
     environment = {k: v for k, v in os.environ.items() if "COMPILATION_CACHE" not in k}
     environment["XDG_CACHE_HOME"] = str(tmp_path)

@@ -116,12 +116,13 @@ def paper_models(criterion):
     return {"AR": Model(4, select=rule), "VAR": Model(4, {"x": 4}, select=rule)}
 
 
+@slow
 @pytest.mark.parametrize(
     ("number", "criterion", "one_lag", "sizes"),
     [
         (2, "sic", 0.67, (0.292, 0.240, 0.331)),
-        pytest.param(2, "aic", 0.13, (0.144, 0.117, 0.152), marks=slow),
-        pytest.param(1, "aic", None, (0.102, 0.079, 0.133), marks=slow),
+        (2, "aic", 0.13, (0.144, 0.117, 0.152)),
+        (1, "aic", None, (0.102, 0.079, 0.133)),
     ],
 )
 def test_sizes_match_clark_and_mccracken_table_3(number, criterion, one_lag, sizes):

@@ -36,10 +36,8 @@ def made_elsewhere(fitted, **options):
     return jfe.Forecasts(fitted.actual, fitted.predictions, **options)
 
 
-@pytest.mark.parametrize(
-    "scheme",
-    ["recursive", *(pytest.param(s, marks=pytest.mark.slow) for s in ("rolling", "fixed"))],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["recursive", "rolling", "fixed"])
 def test_size_of_the_six_tests_at_one_step(scheme):
     forecasts = jfe.forecast(noise(3000, 1001), "y", MODELS, window=500, scheme=scheme)
     for result in nested_tests(forecasts, SIX).values():

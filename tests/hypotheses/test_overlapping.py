@@ -70,6 +70,7 @@ def test_swapping_and_rescaling_change_only_the_sign(data):
     assert other.names[int(other.statistic > 0)].endswith(f"{better}(2)")
 
 
+@slow
 @pytest.mark.parametrize(
     ("b1", "b2", "published"),
     [

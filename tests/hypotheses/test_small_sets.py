@@ -213,12 +213,13 @@ def simulated(rivals, window, count, replications, strength=0):
     return jfe.forecast(data, "y", design.models, window=window, scheme="rolling")
 
 
+@slow
 @pytest.mark.parametrize(
     ("rivals", "window", "count", "published"),
     [
         (2, 40, 100, (0.073, 0.112, 0.241)),
-        pytest.param(2, 200, 40, (0.085, 0.134, 0.137), marks=slow),
-        pytest.param(4, 40, 200, (0.084, 0.117, 0.505), marks=slow),
+        (2, 200, 40, (0.085, 0.134, 0.137)),
+        (4, 40, 200, (0.084, 0.117, 0.505)),
     ],
 )
 def test_sizes_match_hubrich_and_west(rivals, window, count, published):

@@ -77,13 +77,14 @@ def test_a_rivals_pvalue_does_not_depend_on_the_other_rivals():
     assert both.pvalue[1] == alone.pvalue
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("horizon", "scheme"),
     [
         (1, "recursive"),
         (4, "recursive"),
-        pytest.param(1, "rolling", marks=pytest.mark.slow),
-        pytest.param(1, "fixed", marks=pytest.mark.slow),
+        (1, "rolling"),
+        (1, "fixed"),
     ],
 )
 def test_size_is_nominal_under_heteroskedasticity(horizon, scheme):

@@ -113,12 +113,13 @@ def test_above_one_step_an_extra_variable_cannot_act_through_a_common_one():
         assert allowed.tolist() == [[True, True, True, False], [True, True, True, acts], [True] * 4]
 
 
+@slow
 @pytest.mark.parametrize(
     ("test", "strength", "published"),
     [
         (jfe.clark_west, 0, 0.094),
         (jfe.clark_west, 1, 0.959),
-        pytest.param(jfe.chao_corradi_swanson, 0, 0.124, marks=slow),
+        (jfe.chao_corradi_swanson, 0, 0.124),
     ],
 )
 def test_wild_size_and_power_match_clark_and_west(test, strength, published):

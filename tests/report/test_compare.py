@@ -95,6 +95,7 @@ def test_non_nested_models_get_wests_correction_only_where_it_matters():
     assert "West" not in method(loss="absolute", window=185)
 
 
+@pytest.mark.slow
 def test_models_not_fitted_by_least_squares_get_wests_correction_even_for_squared_error():
     curved = jfe.MomentModel(0, ["x0"], predict=lambda b, x: b[0] * jax.numpy.tanh(x[1]), start=[0])
     result = jfe.compare(frame(1), "y", {"line": Model(0, ["x1"]), "curve": curved}, window=100)
