@@ -30,8 +30,8 @@ REDONE = 8
 class Screen(NamedTuple):
     """The rivals of a `Null`, in T tiles of W."""
 
-    totals: Float32[Array, "P T W"]
-    """The running totals, in the statistics' units."""
+    totals: Float32[Array, "T P W"]
+    """The running totals, in the statistics' units. A tile lies in one piece, to stay in cache."""
     shifts: Float[Array, "T C W"]
     largest: Float[Array, ""]
     """The largest magnitude among the `totals`."""
@@ -65,7 +65,7 @@ def screen(null: Null) -> Screen:
     totals = tiled((null.source.totals[:, 1:] * scales[None]).astype(jnp.float32), 0)
     shifts = null.shifts - (null.source.centres[1:] * null.scales)[None]
     largest = jnp.maximum(jnp.max(totals), -jnp.min(totals)).astype(shifts.dtype)
-    return Screen(totals, tiled(shifts, -jnp.inf).swapaxes(0, 1), largest)
+    return Screen(totals.swapaxes(0, 1), tiled(shifts, -jnp.inf).swapaxes(0, 1), largest)
 
 
 def rough_draw(
@@ -76,7 +76,7 @@ def rough_draw(
     A draw of n blocks adds 2 n totals. Each is rounded once when stored, at most STEP times in its
     step and at most n / STEP times after, by eps / 2 or by underflow. The bound is twice that.
     """
-    ends, count = _ends(blocks, key, numbers, len(screen.totals))
+    ends, count = _ends(blocks, key, numbers, screen.totals.shape[1])
     largest = as_one_cpu_kernel(_largest_by_lane, screen.totals, screen.shifts, ends)
     n, single = count.astype(largest.dtype), jnp.finfo(jnp.float32)
     each = float(single.eps) * screen.largest + 2 * float(single.tiny)
@@ -116,7 +116,7 @@ def _ends(
 
 
 def _largest_by_lane(
-    totals: Float32[Array, "P T W"], shifts: Float[Array, "T C W"], ends: Int[Array, "B D"]
+    totals: Float32[Array, "T P W"], shifts: Float[Array, "T C W"], ends: Int[Array, "B D"]
 ) -> Float[Array, "D C W"]:
     """Each draw's statistics, and for each of a tile's W places the largest over the tiles."""
     (tiles, centrings, width), draws = shifts.shape, ends.shape[1]
@@ -125,7 +125,7 @@ def _largest_by_lane(
         def one_draw(draw: Array, largest: Array) -> Array:
             def block(number: Array) -> Array:
                 both = _at(ends, number, draw)
-                return _at(totals, both & 0xFFFF, tile) - _at(totals, both >> 16, tile)
+                return _at(totals, tile, both & 0xFFFF) - _at(totals, tile, both >> 16)
 
             def unfinished(state: tuple[Array, Array]) -> Array:
                 both = _at(ends, state[0], draw)
